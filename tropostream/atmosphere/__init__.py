@@ -1,0 +1,1 @@
+"""Zenith models, mapping functions and climatologies."""

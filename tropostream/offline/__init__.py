@@ -1,0 +1,1 @@
+"""The engine run over files, in the data's own time."""

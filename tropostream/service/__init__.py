@@ -1,0 +1,1 @@
+"""The asyncio edge: broker, HTTP, metrics and the demo."""
