@@ -1,0 +1,15 @@
+"""Pressure from one height to another."""
+
+import math
+
+from tropostream.atmosphere.vapour import ZERO_C_K
+
+# The U.S. Standard Atmosphere (1976), below 11 km.
+GRAVITY_M_S2 = 9.80665
+DRY_AIR_J_KG_K = 287.054
+LAPSE_K_PER_M = 0.0065
+
+
+def pressure_ratio(rise_m: float, temperature_c: float) -> float:
+    """Pressure `rise_m` higher over pressure here, in a layer of that mean temperature (hypsometric)."""
+    return math.exp(-GRAVITY_M_S2 * rise_m / (DRY_AIR_J_KG_K * (temperature_c + ZERO_C_K)))

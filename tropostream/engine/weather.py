@@ -1,0 +1,244 @@
+"""A station's weather: checked readings in, zenith delays with their uncertainty out."""
+
+import math
+
+from msgspec import Struct
+
+from tropostream.atmosphere import saastamoinen
+from tropostream.atmosphere.height import LAPSE_K_PER_M, pressure_ratio
+from tropostream.atmosphere.unb3m import Climate, Unb3m
+from tropostream.atmosphere.vapour import saturation_hpa, vapour_hpa
+from tropostream.engine import qc_limits, weather_sigma
+from tropostream.engine.qc import QcSettings, Verdict
+from tropostream.engine.qc_channel import Channel, Held
+from tropostream.engine.qc_limits import HUMIDITY, PRESSURE, TEMPERATURE
+from tropostream.formats.records import Reading
+from tropostream.geodesy.site import Site
+from tropostream.geodesy.times import day_of_year
+
+_SUSPECT_LOSS = 0.25  # puts a suspect pressure's sigma at half the climatology's
+
+
+class ZenithEstimate(Struct, frozen=True):
+    """Zenith delays at the antenna, and the weather behind them. The dictionaries are keyed by quantity."""
+
+    zhd_m: float
+    zwd_m: float
+    zhd_sigma_m: float
+    zwd_sigma_m: float
+    source: str
+    qc: dict[str, str]
+    reasons: dict[str, str]
+    measured_at: dict[str, float]
+    origin: dict[str, str]
+    pressure_hpa: float
+    temperature_c: float
+    humidity_pct: float
+
+
+class WeatherState:
+    """Quality control and fallback for one antenna, no higher than `unb3m.HIGHEST_M` above sea level.
+
+    `sensor_height_m` is the barometer's ellipsoidal height; None puts it at the antenna.
+    """
+
+    __slots__ = (
+        "_climatology",
+        "_gravity",
+        "_humidity",
+        "_paired",
+        "_pressure",
+        "_proven",
+        "_rise_m",
+        "_settings",
+        "_site",
+        "_spread",
+        "_temperature",
+    )
+
+    def __init__(self, site: Site, settings: QcSettings, sensor_height_m: float | None = None) -> None:
+        self._settings = settings
+        self._rise_m = 0.0 if sensor_height_m is None else site.height_m - sensor_height_m
+        self._pressure, self._temperature, self._humidity = Channel(), Channel(), Channel()
+        self._paired: Held | None = None  # the temperature that goes with the held humidity
+        self._proven = False  # the barometer has shown that it reports station pressure
+        self._place(site)
+
+    @property
+    def last_time(self) -> float | None:
+        """The newest time observed. It goes back when the sensor's clock has."""
+        time = max(self._pressure.time, self._temperature.time, self._humidity.time)
+        return None if time == -math.inf else time
+
+    def move(self, site: Site) -> None:
+        """Follow a rover, whose sensors travel with it."""
+        climb_m = site.altitude_m - self._site.altitude_m
+        time = self.last_time
+        if climb_m and time is not None:
+            day = day_of_year(time)
+            before = self._climatology.climate(day)
+            self._place(site)
+            after = self._climatology.climate(day)
+            self._pressure.datum += after.pressure_hpa - before.pressure_hpa
+            self._temperature.datum += after.temperature_c - before.temperature_c
+        else:
+            self._place(site)
+
+    def observe(self, reading: Reading, time: float) -> list[Verdict]:
+        """Check each quantity that the reading holds, as measured at `time`."""
+        pressure_hpa, temperature_c = reading.pressure_hpa, reading.temperature_c
+        humidity_pct, settings = reading.humidity_pct, self._settings
+        self._follow_clock(reading, time)
+        usual = self._climatology.climate(day_of_year(time))
+        verdicts = []
+        if pressure_hpa is not None:
+            verdicts.append(self._judge_pressure(pressure_hpa, time, usual))
+        if temperature_c is not None:
+            doubt = qc_limits.doubt_temperature(temperature_c, usual.temperature_c, self._spread)
+            verdicts.append(self._temperature.judge(temperature_c, time, doubt, TEMPERATURE, settings))
+        air = self._temperature.held
+        if humidity_pct is not None:
+            doubt = None
+            if air and time <= air.fresh_until:
+                doubt = qc_limits.doubt_vapour(vapour_hpa(air.value, humidity_pct), usual.pressure_hpa)
+            verdicts.append(self._humidity.judge(humidity_pct, time, doubt, HUMIDITY, settings))
+        moisture = self._humidity.held
+        if moisture and time <= moisture.fresh_until and self._humidity.status != "rejected":
+            self._paired = air
+        return verdicts
+
+    def estimate(self, time: float, season_time: float | None = None) -> ZenithEstimate:
+        """Ages are measured at `time`; the climatology's season is that of `season_time`, if given."""
+        usual = self._climatology.climate(day_of_year(time if season_time is None else season_time))
+        temperature_c, air_weight, _ = self._air(self._temperature.held, time, usual)
+
+        pressure_hpa, zhd_m = usual.pressure_hpa, usual.zhd_m
+        pressure_weight, pressure_lost = self._worth(self._pressure.held, time)
+        if pressure_weight and (held := self._pressure.held):
+            measured_hpa = (held.value + (self._pressure.datum - held.datum)) * self._to_antenna(
+                temperature_c
+            )
+            pressure_hpa = _blend(measured_hpa, pressure_hpa, pressure_weight)
+            zhd_m = _blend(saastamoinen.zhd_m(measured_hpa, self._gravity), zhd_m, pressure_weight)
+
+        # Air measured colder than usual cannot hold the usual vapour.
+        saturated_hpa = saturation_hpa(temperature_c)
+        room = _blend(min(1.0, saturated_hpa / usual.vapour_hpa), 1.0, air_weight) if air_weight else 1.0
+        zwd_m = measured_zwd_m = room * usual.zwd_m
+        humidity_pct = 100 * room * usual.vapour_hpa / saturated_hpa
+        moisture_weight, wet_lost = self._worth(self._humidity.held, time)
+        if moisture_weight and (held := self._humidity.held):
+            # What persists is the vapour, not the relative humidity, which the day's warmth halves.
+            paired_c, _, paired_lost = self._air(self._paired, min(time, held.fresh_until), usual)
+            measured_pct = held.value
+            if paired_c != temperature_c:
+                kept_pct = held.value * saturation_hpa(paired_c) / saturated_hpa
+                measured_pct = min(kept_pct, max(held.value, 100.0))
+            measured_zwd_m = saastamoinen.zwd_m(
+                temperature_c, measured_pct / 100 * saturated_hpa, self._gravity
+            )
+            humidity_pct = _blend(measured_pct, humidity_pct, moisture_weight)
+            zwd_m = _blend(measured_zwd_m, zwd_m, moisture_weight)
+            wet_lost = max(wet_lost, paired_lost)
+
+        qc, reasons, measured_at, origin = self._report(time, (pressure_weight, air_weight, moisture_weight))
+        return ZenithEstimate(
+            zhd_m,
+            zwd_m,
+            weather_sigma.zhd_sigma_m(self._spread.pressure_sigma_hpa, pressure_lost),
+            weather_sigma.zwd_sigma_m(measured_zwd_m, usual.zwd_m, wet_lost),
+            "met" if pressure_weight or air_weight or moisture_weight else "climatology",
+            qc,
+            reasons,
+            measured_at,
+            origin,
+            pressure_hpa,
+            temperature_c,
+            humidity_pct,
+        )
+
+    def _place(self, site: Site) -> None:
+        self._climatology = Unb3m(site.lat_deg, site.altitude_m)
+        self._site = site
+        self._gravity = saastamoinen.gravity_factor(site.lat_deg, site.altitude_m)
+        self._spread = qc_limits.variability(site.lat_deg)
+
+    def _follow_clock(self, reading: Reading, time: float) -> None:
+        """Once the sensor's clock has stepped back for good, forget what now lies in the future."""
+        channels = self._pressure, self._temperature, self._humidity
+        values = reading.pressure_hpa, reading.temperature_c, reading.humidity_pct
+        for channel, value in zip(channels, values, strict=True):
+            if value is not None and time < channel.time and channel.clock_stepped_back(time, self._settings):
+                horizon = time + self._settings.stale_s
+                kept = [Channel() if each.time > horizon else each for each in channels]
+                self._pressure, self._temperature, self._humidity = kept
+                self._paired = self._temperature.held
+                return
+
+    def _judge_pressure(self, value_hpa: float, time: float, usual: Climate) -> Verdict:
+        channel = self._pressure
+        usual_hpa = usual.pressure_hpa / self._to_antenna(usual.temperature_c)
+        # The proof holds only for an unbroken series: a jump may be a driver that switched fields.
+        proven = self._proven and channel.continues(value_hpa, time, PRESSURE)
+        doubt = qc_limits.doubt_pressure(value_hpa, usual_hpa, self._spread, proven)
+        verdict = channel.judge(value_hpa, time, doubt, PRESSURE, self._settings)
+        if verdict.status != "rejected":
+            self._proven = proven or qc_limits.rules_out_sea_level(value_hpa, usual_hpa)
+        return verdict
+
+    def _to_antenna(self, temperature_c: float) -> float:
+        """Pressure at the antenna over pressure at the barometer."""
+        if not self._rise_m:
+            return 1.0
+        return pressure_ratio(self._rise_m, temperature_c - LAPSE_K_PER_M * self._rise_m / 2)
+
+    def _worth(self, held: Held | None, time: float) -> tuple[float, float]:
+        """A held value's weight against climatology, and the share of its information that is lost."""
+        if held is None:
+            return 0.0, 1.0
+        faded = (time - held.fresh_until) / self._settings.fade_s
+        if faded >= 1:
+            return 0.0, 1.0
+        lost = _SUSPECT_LOSS if held.suspect else 0.0
+        if faded <= 0:
+            return 1.0, lost
+        return (1 + math.cos(math.pi * faded)) / 2, lost + (1 - lost) * faded
+
+    def _air(self, held: Held | None, time: float, usual: Climate) -> tuple[float, float, float]:
+        """The temperature to use, with its weight and loss."""
+        weight, lost = self._worth(held, time)
+        if held is None:
+            return usual.temperature_c, weight, lost
+        measured_c = held.value + (self._temperature.datum - held.datum)
+        return _blend(measured_c, usual.temperature_c, weight), weight, lost
+
+    def _report(
+        self, time: float, weights: tuple[float, float, float]
+    ) -> tuple[dict[str, str], dict[str, str], dict[str, float], dict[str, str]]:
+        qc: dict[str, str] = {}
+        reasons: dict[str, str] = {}
+        measured_at: dict[str, float] = {}
+        origin: dict[str, str] = {}
+        channels = self._pressure, self._temperature, self._humidity
+        for name, channel, weight in zip(
+            ("pressure", "temperature", "humidity"), channels, weights, strict=True
+        ):
+            status: str = channel.status
+            if channel.time == -math.inf:
+                status = "missing"
+            elif time > channel.time + channel.fresh_s(self._settings):
+                status, reasons[name] = "missing", "stale"
+            elif channel.reason:
+                reasons[name] = channel.reason
+            qc[name] = status
+            if channel.held:
+                measured_at[name] = channel.held.time
+            if not weight:
+                origin[name] = "climatology"
+            else:
+                origin[name] = "held" if status in ("missing", "rejected") else "measured"
+        return qc, reasons, measured_at, origin
+
+
+def _blend(measured: float, usual: float, weight: float) -> float:
+    return weight * measured + (1 - weight) * usual
