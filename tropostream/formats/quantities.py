@@ -1,0 +1,147 @@
+"""The three weather quantities: units, missing-value markers, and names that mean another thing."""
+
+import math
+import re
+from typing import TypeAlias
+
+from tropostream.formats.records import Fault, Reading
+
+Decoded: TypeAlias = list[Reading | Fault]
+
+PRESSURE, TEMPERATURE, HUMIDITY = "pressure", "temperature", "humidity"
+
+# (scale, offset) to hPa, °C and percent. Factors are those of NIST SP 811, appendix B.
+UNITS: dict[str, dict[str, tuple[float, float]]] = {
+    PRESSURE: {
+        "hPa": (1.0, 0.0),
+        "mbar": (1.0, 0.0),
+        "Pa": (0.01, 0.0),
+        "kPa": (10.0, 0.0),
+        "bar": (1000.0, 0.0),
+        "inHg": (33.86389, 0.0),
+        "mmHg": (1.333224, 0.0),
+        "torr": (1.333224, 0.0),
+        "psi": (68.94757, 0.0),
+        "mmH2O": (0.0980665, 0.0),
+        "inH2O": (2.490889, 0.0),
+    },
+    TEMPERATURE: {"C": (1.0, 0.0), "F": (5 / 9, -160 / 9), "K": (1.0, -273.15)},
+    HUMIDITY: {"%": (1.0, 0.0), "fraction": (100.0, 0.0)},
+}
+_SPELLINGS = {
+    **dict.fromkeys(("mb", "millibar"), "mbar"),
+    **dict.fromkeys(("°c", "'c", "degc", "cel", "celsius"), "c"),
+    **dict.fromkeys(("°f", "'f", "degf", "fahrenheit"), "f"),
+    **dict.fromkeys(("%rh", "pct", "percent"), "%"),
+    "kelvin": "k",
+}
+_FOLDED = {
+    quantity: {name.lower(): pair for name, pair in units.items()} for quantity, units in UNITS.items()
+}
+
+MISSING_WORDS = frozenset(
+    ("", "nan", "-nan", "none", "null", "unavailable", "unknown", "n/a", "na", "#n/a", "-", "--", "---")
+)
+MISSING_NUMBERS = frozenset((-99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0))
+# 999.9 is a fault marker for temperature and humidity, but an ordinary pressure.
+_MARKERS = {
+    PRESSURE: MISSING_NUMBERS | {9999.0, 9999.9},
+    TEMPERATURE: MISSING_NUMBERS | {999.0, 999.9, 9999.0, 9999.9},
+    HUMIDITY: MISSING_NUMBERS | {999.0, 999.9, 9999.0, 9999.9},
+}
+NUMBER = re.compile(r"[+-]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][+-]?\d++)?", re.ASCII)
+
+_SEA_LEVEL = re.compile(
+    r"sea_?(?:level|press)|pressure_?(?:at_?)?sea|baromrel|relbarom|^baromin$|altimeter|reduced"
+    r"|rel(?:ative)?_?press|pressure_?rel|(?<![a-z])(?:p?m?slp|p?msl|prmsl|qnh|qff)(?![a-z])"
+)
+_WEEWX_SEA_LEVEL = re.compile(r"barometer(?:_(?:inhg|mbar|hpa|kpa|mmhg))?")
+_NOT_AIR = re.compile(
+    r"eng|oil|fuel|water|wth|sea|cool|exh|boost|hyd|tank|batt|inside|inair|indoor|intern|cabin|fridge|freez"
+    r"|dew|wet|chill|wch|heat|hinx|feels|cpu|board|chip|vapou?r",
+    re.IGNORECASE,
+)
+
+
+def is_sea_level(name: str) -> bool:
+    """Whether the name says that a pressure was reduced to sea level."""
+    return _SEA_LEVEL.search(re.sub(r"[ -]", "_", name.lower())) is not None
+
+
+def is_sea_level_key(key: str) -> bool:
+    """As `is_sea_level`, for keys and columns, where `barometer` is WeeWX's reduced pressure."""
+    return is_sea_level(key) or _WEEWX_SEA_LEVEL.fullmatch(key.lower()) is not None
+
+
+def is_not_air(name: str) -> bool:
+    """Whether a transducer's name says that it measures something other than the outside air."""
+    return _NOT_AIR.search(name) is not None
+
+
+def conversion(quantity: str, unit: str) -> tuple[float, float] | None:
+    """Scale and offset for a unit in any case and common spelling; None if it is unknown."""
+    name = unit.strip().lower()
+    return _FOLDED[quantity].get(_SPELLINGS.get(name, name))
+
+
+def to_number(raw: object) -> float | None:
+    """A JSON or text value as a finite number, or None if it is marked missing. Raises ValueError."""
+    if isinstance(raw, str):
+        text = raw.strip()
+        if not NUMBER.fullmatch(text):
+            if text.lower() in MISSING_WORDS or not text.strip("*."):
+                return None
+            raise ValueError("not a number")
+        raw = float(text)
+    if raw is None:
+        return None
+    if isinstance(raw, bool) or not isinstance(raw, int | float) or not abs(raw) < 1e300:
+        raise ValueError("not a number")
+    return float(raw)
+
+
+def convert(quantity: str, value: float | None, factors: tuple[float, float]) -> float | None:
+    """The value in hPa, °C or percent; None for a fault marker."""
+    if value is None or value in _MARKERS[quantity]:
+        return None
+    if factors == (1.0, 0.0):
+        return value
+    result = round(value * factors[0] + factors[1], 6)
+    return result if math.isfinite(result) else None
+
+
+class Gathered:
+    """The quantities of one message. The first usable value of each stands."""
+
+    def __init__(self) -> None:
+        self.values: dict[str, float | None] = {}
+        self.faults: list[Fault] = []
+        self.saw_sea_level = False
+
+    def add(self, quantity: str, raw: object, unit: str) -> None:
+        if self.values.get(quantity) is not None:
+            return
+        try:
+            value = to_number(raw)
+        except ValueError:
+            self.faults.append(Fault("bad_value", f"{quantity} is not a number"))
+            return
+        factors = conversion(quantity, unit)
+        if factors is not None:
+            self.values[quantity] = convert(quantity, value, factors)
+        elif value is None:
+            self.values[quantity] = None
+        else:
+            self.faults.append(Fault("bad_unit", f"{quantity} has no known unit"))
+
+    def decoded(self, time: float | None = None) -> Decoded:
+        """A reading if any quantity was sent, even as missing, and then the faults."""
+        get = self.values.get
+        items: Decoded = []
+        if self.values:
+            items.append(Reading(time, get(PRESSURE), get(TEMPERATURE), get(HUMIDITY)))
+        if self.saw_sea_level and PRESSURE not in self.values:
+            items.append(
+                Fault("sea_level_pressure", "only sea-level pressure was sent: send station pressure")
+            )
+        return items + self.faults

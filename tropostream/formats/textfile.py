@@ -1,0 +1,114 @@
+"""The lines of a text file, however it was saved."""
+
+import codecs
+import re
+import zlib
+from collections.abc import Generator, Iterator
+from itertools import chain
+from pathlib import Path
+
+from tropostream.errors import InputError
+
+MAX_FILE_BYTES = 4 << 30  # after unpacking
+MAX_LINE_CHARS = 16 << 20
+
+_CHUNK_BYTES = 1 << 16
+_GZIP = b"\x1f\x8b"
+_NOT_TEXT = {
+    b"\x1f\x9d": "packed with compress (.Z): unpack it with gzip -d",
+    b"BZh9": "packed with bzip2: unpack it first",
+    b"\xfd7zXZ": "packed with xz: unpack it first",
+    b"PK\x03\x04": "a zip archive or a workbook: unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
+}
+_LINE_END = re.compile(r"\r*\n|\r")
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+
+
+def read_lines(path: Path) -> Generator[str, None, None]:
+    """The lines, without their ends. The file is read once, so it may be a pipe.
+
+    Gzip, UTF-16 and UTF-32 are told by content, and bytes that are not UTF-8 are read as Windows-1252.
+    """
+    try:
+        with path.open("rb") as file:
+            chunks: Iterator[bytes] = iter(lambda: file.read(_CHUNK_BYTES), b"")
+            head = next(chunks, b"")
+            if head.startswith(_GZIP):
+                chunks = _gunzip(path, chain([head], chunks))
+                head = next(chunks, b"")
+            yield from _split(path, _decode(path, head, chunks))
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except IsADirectoryError:
+        raise InputError(f"{path}: is a folder: name a file in it") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _gunzip(path: Path, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    inflater = zlib.decompressobj(wbits=31)
+    try:
+        for chunk in chunks:
+            while chunk := chunk.lstrip(b"\0") if inflater.eof else chunk:
+                if inflater.eof:
+                    inflater = zlib.decompressobj(wbits=31)
+                if plain := inflater.decompress(chunk, _CHUNK_BYTES):
+                    yield plain
+                chunk = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
+        yield inflater.flush()
+    except zlib.error:
+        raise InputError(f"{path}: the gzip data is damaged: fetch the file again") from None
+    if not inflater.eof:
+        raise InputError(f"{path}: the gzip data ends early: fetch the file again")
+
+
+def _encoding(head: bytes) -> str:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = head[0:400:2], head[1:400:2]
+    for zeros, letters, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > 0.8 * len(zeros) and letters.count(0) < 0.2 * len(letters):
+            return name
+    return "utf-8"
+
+
+def _decode(path: Path, head: bytes, chunks: Iterator[bytes]) -> Iterator[str]:
+    for magic, what in _NOT_TEXT.items():
+        if head.startswith(magic):
+            raise InputError(f"{path}: is {what}")
+    encoding = _encoding(head)
+    decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == "utf-8" else "replace")
+    size = 0
+    for chunk in chain([head], chunks, [None]):
+        size += len(chunk or b"")
+        if size > MAX_FILE_BYTES:
+            raise InputError(f"{path}: holds more than {MAX_FILE_BYTES >> 30} GiB: split it")
+        text = decoder.decode(chunk or b"", final=chunk is None)
+        yield text if text.isascii() else text.translate(_WINDOWS_1252).replace("\ufeff", "")
+
+
+def _split(path: Path, texts: Iterator[str]) -> Iterator[str]:
+    parts: list[str] = []
+    held = ""  # carriage returns that a line feed in the next text may complete
+    count = length = 0
+    for text in texts:
+        text = held + text
+        body = text.rstrip("\r")
+        held = text[len(body) :][:2]
+        *lines, tail = _LINE_END.split(re.sub("\r{3,}", "\r\r", body)) if "\r" in body else body.split("\n")
+        if lines:
+            lines[0] = "".join(parts) + lines[0]
+            parts, length = [], 0
+            count += len(lines)
+            yield from lines
+        parts.append(tail)
+        length += len(tail)
+        if length > MAX_LINE_CHARS:
+            raise InputError(
+                f"{path}, line {count + 1}: longer than {MAX_LINE_CHARS} characters: is it text?"
+            )
+    if last := "".join(parts).rstrip("\x1a"):  # DOS ends a file with Ctrl-Z
+        yield last
