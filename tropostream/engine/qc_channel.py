@@ -14,12 +14,14 @@ _FRESH_INTERVALS = 2.5  # one lost reading is not staleness
 _WINDOW_INTERVALS = 6.5
 
 _ORDINARY_SIGMAS = 4.0  # floors the window's scale, which rounding often makes zero
-_STEP_FACTOR = 2.0  # the step limit, in ordinary changes
+_STEP_FACTOR = 2.0  # the step limit, in ordinary changes; an erratic sensor is allowed only one
 _PACE_FACTOR = 2.0  # a cyclone's fall can double from one reading to the next
 _PACE_MEMORY = 0.7  # per reading: long enough to cross the eye
 _CLIMB_ERROR = 0.5  # of the change expected from a climb: the fix and the reading are not simultaneous
 
 _CONFIRMATIONS = 3
+_MOST_ERRATIC = 6.0  # further confirmations asked of a sensor that has been jumping about
+_ERRATIC_MEMORY_S = 24 * HOUR_S
 _SHORTEST_WAIT_S = 120.0
 _LONGEST_WAIT_S = 6 * HOUR_S
 
@@ -71,6 +73,7 @@ class Channel(Struct):
     interval_s: float = 0.0
     still_s: float = 0.0
     repeats: int = 0
+    erratic: float = 0.0  # a fading count of values that agreed with neither track nor rival
     datum: float = 0.0
     track: Track | None = None
     rival: Track | None = None
@@ -122,6 +125,7 @@ class Channel(Struct):
             elapsed_s = min(time - self.time, _SLOWEST_INTERVAL_S)
             # A fading maximum, so that a feed which sends in bursts is timed by its pauses.
             self.interval_s = max(elapsed_s, self.interval_s * math.exp(-elapsed_s / _INTERVAL_MEMORY_S))
+            self.erratic *= math.exp(-elapsed_s / _ERRATIC_MEMORY_S)
             if value == self.value:
                 self.still_s += elapsed_s
                 self.repeats += 1
@@ -189,15 +193,16 @@ class Channel(Struct):
                 if departure > limit:
                     spike = f"{departure:.1f} {limits.unit} from the recent level, where {limit:.1f} is usual"
 
+        step_factor = _STEP_FACTOR if self.erratic < 1 else 1.0
         fault: tuple[Reason, str] | None = None
         if spike and jump > least_spike + allowance:
             fault = "spike", spike
-        elif not typical and jump > (limit := _STEP_FACTOR * ordinary + allowance):
+        elif not typical and jump > (limit := step_factor * ordinary + allowance):
             fault = "step", f"{jump:.1f} {limits.unit} from the last good value; the limit is {limit:.1f}"
         elif doubt and after_gap and jump > limits.ordinary_change(self.interval_s) + allowance:
             fault = doubt.reason, doubt.detail
         if fault:
-            if not self._rival_prevails(track, level, time, limits):
+            if not self._rival_prevails(track, level, time, doubt, limits):
                 return "rejected", *fault
             self.track, self.rival, self.window = self.rival, None, Window([time], [level])
             return (
@@ -212,7 +217,9 @@ class Channel(Struct):
         self.rival = None
         return ("suspect", "spike", spike) if spike else (status, "", "")
 
-    def _rival_prevails(self, track: Track, level: float, time: float, limits: Limits) -> bool:
+    def _rival_prevails(
+        self, track: Track, level: float, time: float, doubt: Doubt | None, limits: Limits
+    ) -> bool:
         rival = self.rival
         if rival is None:
             self.rival = Track(level, time, start=time, first=level)
@@ -224,13 +231,17 @@ class Channel(Struct):
             previous = rival.change if rival.count > 1 else rival.level - track.level
             if not 1 / _PACE_FACTOR <= previous / change <= _PACE_FACTOR:
                 self.rival = Track(level, time, start=time, first=level)
+                self.erratic = min(self.erratic + 1, _MOST_ERRATIC)
                 return False
         rival.extend(level, time)
-        if rival.count < _CONFIRMATIONS:
+        frozen = self.repeats >= _CONFIRMATIONS and self.still_s > limits.still_s
+        if rival.count < _CONFIRMATIONS + int(self.erratic) or (frozen and self.value < limits.saturated):
             return False
         # Weather wanders like a random walk, so twice the break from the track takes four times as long.
         minute_s, minute_change = limits.changes[0]
         breach = min(abs(level - track.level), abs(rival.first - track.level))
         wait_s = minute_s * (breach / (_STEP_FACTOR * minute_change)) ** 2
-        wait_s = min(max(wait_s, _SHORTEST_WAIT_S), _LONGEST_WAIT_S, track.time - track.start)
+        wait_s = min(max(wait_s, _SHORTEST_WAIT_S), _LONGEST_WAIT_S)
+        if doubt is None:
+            wait_s = min(wait_s, track.time - track.start)
         return time - rival.start >= wait_s

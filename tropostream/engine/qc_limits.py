@@ -68,7 +68,7 @@ TEMPERATURE = Limits(
 HUMIDITY = Limits(
     "humidity",
     "%",
-    low=0.0,
+    low=0.5,  # air always holds some vapour: 0 % is what a dead probe sends
     high=105.0,
     changes=((60, 12.0), (600, 22.0), (HOUR_S, 40.0), (6 * HOUR_S, 80.0)),
     still_s=3 * HOUR_S,

@@ -11,9 +11,9 @@ from tropostream.atmosphere.saastamoinen import DELAY_M_PER_HPA
 _MEASURED_ZHD_M = 0.0015  # 1 mm from the formula and 0.5 hPa from the barometer
 
 # Surface humidity says little about the vapour above the boundary layer, so the error scales with the
-# column: about a fifth of it, and a third when only latitude and season are known.
+# column: about a fifth of it, and a quarter when only latitude and season are known.
 _MEASURED_FLOOR_M, _MEASURED_SHARE = 0.012, 0.2
-_CLIMATE_FLOOR_M, _CLIMATE_SHARE = 0.02, 1 / 3
+_CLIMATE_FLOOR_M, _CLIMATE_SHARE = 0.015, 0.25
 
 
 def zhd_sigma_m(pressure_sigma_hpa: float, lost: float) -> float:
