@@ -37,9 +37,10 @@ def read_capture(
         if early and len(early) >= MAX_FAULTS_BEFORE_WEATHER:
             break
     if early is not None:
+        cause = f"{early[0].detail}. The file" if early else f"{path}:"
         raise InputError(
-            f"{early[0].detail if early else path}: no weather found. Give RINEX MET, JSON lines, a sensor's "
-            "output, or CSV with a header row that names time and pressure_hpa, temperature_c or humidity_pct"
+            f"{cause} holds no usable weather: give RINEX MET, JSON lines, a sensor's output, "
+            "or CSV with a header row that names time and pressure_hpa, temperature_c or humidity_pct"
         )
 
 

@@ -26,6 +26,8 @@ TIME_COLUMNS: Columns = {
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _CELL_LINES = 20
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_PLAIN_NUMBER = re.compile(r"-?\d{1,20}(?:\.\d+)?")
+_UNIT = re.compile(r"(?<=\d) ?(°?[A-Za-z]{1,4}|%)$")
 _DECIMAL = re.compile(r"[+-]?\d*+([.,])\d++")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([., '’])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 
@@ -161,10 +163,10 @@ class Table:
         """A cell's value; None if the column is absent, or the cell is missing or (reported) unreadable."""
         text = row.get(name, "")
         try:
-            plain = self._decimal_marks == {"."} and "," not in text and " " not in text and text.isascii()
-            value = to_number(
-                text.lstrip("'") if plain and "'" not in text[1:] else self._with_point(line, text)
-            )
+            if self._decimal_marks == {"."} and _PLAIN_NUMBER.fullmatch(text):
+                value: float | None = float(text)
+            else:
+                value = to_number(self._with_point(line, _without_unit(text, name)))
         except ValueError:
             self.fault(line, "bad_value", f"{name} {text[:40]!r} is not a number")
             return None
@@ -185,6 +187,12 @@ class Table:
         if not _DECIMAL.fullmatch(text) and (grouped := _GROUPED.fullmatch(text)):
             text = text.replace(grouped[1], "")
         return text.replace(",", ".")
+
+
+def _without_unit(text: str, column: str) -> str:
+    """A cell may repeat the unit that ends its column's name."""
+    unit = _UNIT.search(text)
+    return text[: unit.start()] if unit and column.endswith("_" + column_key(unit[1])) else text
 
 
 def _decimal_marks(lines: list[str], separator: str) -> set[str]:

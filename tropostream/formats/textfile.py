@@ -22,7 +22,9 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
 }
 _LINE_END = re.compile(r"\r*\n|\r")
-_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+# Bytes that are not UTF-8 arrive as surrogates. No-break spaces become spaces, and byte-order marks go.
+_PLAIN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_PLAIN |= {0xA0: " ", 0xDCA0: " ", 0xFEFF: ""}
 
 
 def read_lines(path: Path) -> Generator[str, None, None]:
@@ -87,7 +89,7 @@ def _decode(path: Path, head: bytes, chunks: Iterator[bytes]) -> Iterator[str]:
         if size > MAX_FILE_BYTES:
             raise InputError(f"{path}: holds more than {MAX_FILE_BYTES >> 30} GiB: split it")
         text = decoder.decode(chunk or b"", final=chunk is None)
-        yield text if text.isascii() else text.translate(_WINDOWS_1252).replace("\ufeff", "")
+        yield text if text.isascii() else text.translate(_PLAIN)
 
 
 def _split(path: Path, texts: Iterator[str]) -> Iterator[str]:

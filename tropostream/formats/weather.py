@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from tropostream.formats import vaisala, weather_json
 from tropostream.formats.json_input import MAX_BYTES, load_json
-from tropostream.formats.quantities import Decoded
+from tropostream.formats.quantities import MISSING_WORDS, Decoded
 from tropostream.formats.records import Fault, Reading
 from tropostream.formats.sensor_line import JSON_START, MAX_LINE, TEXT_START, decode_line, to_text
 from tropostream.formats.timestamps import parse_time
@@ -25,6 +25,7 @@ FAULT_REASONS = (
     "unrecognised",
 )
 JOIN_WITHIN_S = 5.0
+MAX_JOINED_CHARS = 4096
 
 _LINE_END = re.compile(rb"[\r\n]+")
 _ZONED_PREFIX = re.compile(r"\[?(\d{4}-\d\d-\d\d[T ][\d:.]++(?:Z|[+-]\d\d:?\d\d))")
@@ -126,7 +127,7 @@ class SensorStream:
     def _answer_early(self, now: float) -> Decoded:
         text = to_text(bytes(self._pending))
         items = _decode(bytes(self._pending), now, ended=False)
-        if _is_sealed(text, items):
+        if len(text) > MAX_JOINED_CHARS or _is_sealed(text, items):
             items = self._not_yet_given(items)
             self._clear()
             return items
@@ -135,6 +136,8 @@ class SensorStream:
         may_go_on = TEXT_START.search(text) or vaisala.LABEL.search(text) or _FIRST_LETTERS.fullmatch(text)
         if may_go_on and not JSON_START.match(text):
             items = [item for item in items if isinstance(item, Reading)]
+        else:
+            self._given = {each for each in self._given if not isinstance(each, Fault)}
         return self._not_yet_given(items)
 
     def _abandon(self, now: float) -> Decoded:
@@ -155,13 +158,16 @@ class SensorStream:
         if in_json and _BEFORE_CHIP.search(before):
             return False
         if after.lstrip().startswith(("{", "[")):
-            if any(isinstance(item, Reading) for item in decode_weather(chunk, now)):
+            alone = _decode_document(chunk, now) or decode_line(after, now)[1]
+            if any(isinstance(item, Reading) for item in alone):
                 return True
             ends_crc = len(after) <= 3 and vaisala.WXT_START.search(before)
             return not (ends_crc or (in_json and before.rstrip().endswith((":", ",", "["))))
         if in_json:
             return bool(
-                TEXT_START.match(after) or vaisala.LABEL.match(after) or weather_json.FORM.match(after)
+                TEXT_START.match(after)
+                or vaisala.LABEL.match(after.lstrip("> "))
+                or weather_json.FORM.match(after)
             )
         if TEXT_START.search(after) or weather_json.FORM.search(after) or after.startswith("$"):
             is_prefix = self._cuts_lines and not (TEXT_START.search(before) or vaisala.LABEL.search(before))
@@ -171,7 +177,8 @@ class SensorStream:
             return False
         if TEXT_START.search(before):
             return label[1] != "Ta"
-        return label[1] in vaisala.LABEL.findall(before) or (label.start() == 0 and _is_other_text(before))
+        repeated = set(vaisala.LABEL.findall(before)) & set(vaisala.LABEL.findall(after))
+        return bool(repeated) or (label.start() == 0 and _is_other_text(before))
 
     def _not_yet_given(self, items: Decoded) -> Decoded:
         fresh: Decoded = []
@@ -191,6 +198,8 @@ class SensorStream:
 
 def _is_sealed(text: str, items: Decoded) -> bool:
     """Whether the text shows its own end: a checksum, a good CRC or closed JSON. Forms are never cut."""
+    if text.strip().lower() in MISSING_WORDS:
+        return True
     reasons = {item.reason for item in items if isinstance(item, Fault)}
     if wxt := vaisala.WXT_START.search(text):
         if wxt[0][1].islower() and "checksum" not in reasons:

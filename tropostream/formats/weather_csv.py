@@ -1,5 +1,6 @@
 """Weather in a table: a time column, and any of pressure, temperature and humidity."""
 
+import unicodedata
 from collections.abc import Iterable, Iterator
 
 from tropostream.errors import InputError
@@ -47,10 +48,10 @@ def _of_one_station(table: Table, station: str | None) -> Iterable[tuple[int, Ce
     first_lines: dict[str, int] = {}
     kept = []
     for line, row in table.rows():
-        name = row["station"].upper()
-        if name and any(text for column, text in row.items() if column != "station"):
+        name = _folded(row["station"])
+        if name and (row.get("time") or row.get("date")):
             first_lines.setdefault(name, line)
-        if station is None or name == station.upper():
+        if station is None or name == _folded(station):
             kept.append((line, row))
     names = ", ".join(list(first_lines)[:8]) + (", ..." if len(first_lines) > 8 else "")
     if station is None and len(first_lines) > 1:
@@ -61,3 +62,7 @@ def _of_one_station(table: Table, station: str | None) -> Iterable[tuple[int, Ce
     if station is not None and not kept:
         raise InputError(f"{table.path}: no row is for station {station!r}: the file holds {names}")
     return kept
+
+
+def _folded(station: str) -> str:
+    return unicodedata.normalize("NFKC", station).upper()

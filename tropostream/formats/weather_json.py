@@ -18,7 +18,7 @@ from tropostream.formats.quantities import (
 from tropostream.formats.records import Fault
 from tropostream.formats.timestamps import parse_time
 
-FORM = re.compile(r"(?<![^\s?])\w++=[^&\s]*+(?: [\d:]++)?&\w++=")
+FORM = re.compile(r"(?<![^\s?])\w++=[^&\s?]*+(?: [\d:]++)?&\w++=")
 
 # Keys that carry their unit, in lower case, best first.
 _KEYS = {

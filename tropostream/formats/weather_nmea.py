@@ -96,11 +96,14 @@ def _xdr(fields: list[str], whole: bool) -> Decoded:
     groups, aligned = _groups(fields)
     if len(groups) > _MAX_GROUPS:
         return [Fault("too_long", f"XDR with more than {_MAX_GROUPS} groups")]
+    found = Gathered()
     if not aligned:
         groups = [group for group in groups if _AIR_NAME.search(group.name)]
     elif not whole and groups and _name_may_be_cut(groups):
         groups.pop()
-    found = Gathered()
+        if all(group.kind == "C" for group in groups):  # their numbers mean nothing without the others'
+            groups = [group for group in groups if not group.name.isdecimal()]
+        found.faults.append(Fault("incomplete", "XDR has neither a checksum nor a line end"))
     for group in sorted(groups, key=lambda group: not _AIR_NAME.search(group.name)):
         quantity = _QUANTITIES.get(group.kind)
         if quantity == PRESSURE and is_sea_level(group.name):
