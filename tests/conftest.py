@@ -1,8 +1,13 @@
 import os
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.live import Client, Mosquitto, Service
+from tests.support import Result, program
+from tropostream.cli import main
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
@@ -19,6 +24,41 @@ def data():
     if not folder.is_dir():
         pytest.skip("public test data not found: set TROPOSTREAM_TEST_DATA (see docs/development.md)")
     return folder.resolve()
+
+
+@pytest.fixture
+def cli(capfd):
+    """Runs a command in this process, and gives its exit status and output."""
+
+    def run(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        return Result(status, *capfd.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    with Mosquitto(program("mosquitto"), tmp_path) as broker:
+        yield broker
+
+
+@pytest.fixture
+def client(mosquitto):
+    with Client(mosquitto.port) as connected:
+        yield connected
+
+
+@pytest.fixture
+def serve(mosquitto, tmp_path):
+    """Starts `tropostream run` on the broker, with more configuration after the [mqtt] table's port."""
+    with ExitStack() as stack:
+        yield lambda text="", **options: stack.enter_context(
+            Service(tmp_path, mosquitto.port, text, **options)
+        )
 
 
 def pytest_addoption(parser):

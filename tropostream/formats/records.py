@@ -1,5 +1,7 @@
 """What the readers hand to the engine. Times are Unix seconds, UTC."""
 
+from collections.abc import Sequence
+
 from msgspec import Struct
 
 
@@ -21,3 +23,44 @@ class Reading(Struct, frozen=True):
     pressure_hpa: float | None = None
     temperature_c: float | None = None
     humidity_pct: float | None = None
+
+
+class Position(Struct, frozen=True):
+    """Where a receiver says it is. At least one of the two heights is known."""
+
+    lat_deg: float
+    lon_deg: float
+    height_m: float | None = None  # above the ellipsoid
+    altitude_m: float | None = None  # above sea level
+
+
+class Fix(Struct, frozen=True):
+    """What one timed message says. `valid` is None where it does not say, as in ZDA."""
+
+    second_of_day: float | None  # UTC; 86400 and above in a leap second
+    valid: bool | None
+    midnight: float | None = None
+    position: Position | None = None
+
+
+class Sky(Struct, frozen=True):
+    """Satellites as a receiver reports them. The first five sequences run in step.
+
+    The angles are NaN for a satellite that is observed but given no direction, as in RTCM.
+    """
+
+    sat: Sequence[str]
+    elevation_deg: Sequence[float]
+    azimuth_deg: Sequence[float]
+    age_s: Sequence[float]  # from the satellite's report to the epoch
+    step_deg: Sequence[float]  # the resolution of its elevation
+    no_signal: Sequence[str] = ()  # in view, but not received
+
+
+class Epoch(Struct, frozen=True):
+    """One receiver cycle with a trusted time. In a leap second, `time` lies in the second before."""
+
+    time: float
+    sky: Sky
+    position: Position | None = None
+    leap: bool = False

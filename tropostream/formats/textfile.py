@@ -32,14 +32,28 @@ def read_lines(path: Path) -> Generator[str, None, None]:
 
     Gzip, UTF-16 and UTF-32 are told by content, and bytes that are not UTF-8 are read as Windows-1252.
     """
+    yield from lines_of(path, read_chunks(path))
+
+
+def lines_of(path: Path, chunks: Iterator[bytes]) -> Iterator[str]:
+    """`read_lines` for a file that is already being read."""
+    return _split(path, _decode(path, next(chunks, b""), chunks))
+
+
+def is_wide_text(head: bytes) -> bool:
+    """Whether a file that starts so is UTF-16 or UTF-32, as PowerShell saves a program's output."""
+    encoding = _encoding(head)
+    return encoding != "utf-8" and head[:400].decode(encoding, "ignore").isascii()
+
+
+def read_chunks(path: Path) -> Iterator[bytes]:
+    """The bytes of any file, unpacked if it is gzipped."""
     try:
         with path.open("rb") as file:
             chunks: Iterator[bytes] = iter(lambda: file.read(_CHUNK_BYTES), b"")
             head = next(chunks, b"")
-            if head.startswith(_GZIP):
-                chunks = _gunzip(path, chain([head], chunks))
-                head = next(chunks, b"")
-            yield from _split(path, _decode(path, head, chunks))
+            chunks = chain([head], chunks)
+            yield from _gunzip(path, chunks) if head.startswith(_GZIP) else chunks
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except IsADirectoryError:

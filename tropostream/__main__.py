@@ -1,0 +1,3 @@
+from tropostream.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,49 @@
+"""The command line. Results go to standard output; logs and progress go to standard error."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from tropostream import __version__
+from tropostream.errors import TropostreamError
+
+# Each is a module with `add_arguments` and `main`. Only the one asked for is imported.
+_COMMANDS = {
+    "demo": "watch the service correct simulated stations; needs no broker",
+    "run": "run the service against your MQTT broker",
+    "check": "check a configuration file, and show what it will do",
+    "replay": "print the service's messages for recorded receiver and weather files",
+    "schema": "print the JSON Schema of a published message",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 for success, 1 for a file or configuration that cannot be used, 2 for bad options."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="tropostream", description="Tropospheric slant corrections for GNSS receivers."
+    )
+    parser.add_argument("--version", action="version", version=f"tropostream {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        if words[:1] == [name]:
+            module = import_module(f"{__name__}.{name}")
+            module.add_arguments(command)
+            command.set_defaults(main=module.main)
+    args = parser.parse_args(words or ["--help"])
+    logging.basicConfig(format="tropostream: %(message)s", level=logging.WARNING)
+    try:
+        args.main(args)
+        sys.stdout.flush()
+    except TropostreamError as error:
+        print(f"tropostream: {error}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,72 @@
+"""Options that several commands share."""
+
+import argparse
+import math
+from collections.abc import Callable
+
+from tropostream.engine.settings import surveyed_site
+from tropostream.errors import ConfigError
+from tropostream.formats.timestamps import parse_time
+from tropostream.geodesy.site import Site
+
+
+def number(low: float = -math.inf, high: float = math.inf) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+        if not low <= value <= high:
+            raise argparse.ArgumentTypeError(f"{text} is outside {low:g} to {high:g}")
+        return value
+
+    return parse
+
+
+def moment(text: str) -> float:
+    """A date alone is its midnight, and a time with no zone is UTC."""
+    for candidate in (text, f"{text}T00:00"):
+        if "-" in text and (time := parse_time(candidate, zoneless_utc=True)) is not None:
+            return time
+    raise argparse.ArgumentTypeError(f"{text!r} is not a time like 2026-06-25T12:00:00Z")
+
+
+def coordinates(text: str) -> tuple[float, float, float]:
+    parts = text.split(",")
+    if len(parts) != 3:
+        raise argparse.ArgumentTypeError(f"{text!r} is not LAT,LON,HEIGHT, such as 52.0978,21.0324,152.5")
+    lat_deg, lon_deg, height_m = map(number(), parts)
+    return lat_deg, lon_deg, height_m
+
+
+def add_site(parser: argparse.ArgumentParser, *, required: bool) -> None:
+    parser.add_argument(
+        "--site",
+        type=coordinates,
+        required=required,
+        metavar="LAT,LON,HEIGHT",
+        help="the antenna, in degrees and metres above the ellipsoid; write --site=-33.9,… with the =",
+    )
+    parser.add_argument(
+        "--geoid",
+        type=number(),
+        metavar="N",
+        help="geoid height in metres (default: a coarse built-in model)",
+    )
+
+
+def site_of(args: argparse.Namespace) -> Site | None:
+    if args.site is None:
+        if args.geoid is not None:
+            raise ConfigError("--geoid needs --site")
+        return None
+    try:
+        return surveyed_site(args.site[0], args.site[1], args.site[2], args.geoid)
+    except ValueError as error:
+        raise ConfigError(f"--site: {error}") from None
+
+
+def add_date_order(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--date-order", choices=["dmy", "mdy"], help="how to read a date such as 01/02/2026")

@@ -1,0 +1,40 @@
+"""Tells the user of a file command what was left out, and why."""
+
+import sys
+from collections import Counter
+
+from tropostream.engine.core import Observer
+from tropostream.engine.qc import Verdict
+from tropostream.engine.station import Station
+from tropostream.formats.records import Fault
+
+
+def note(text: str) -> None:
+    print(f"tropostream: {text}", file=sys.stderr)
+
+
+class Tally(Observer):
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._first: dict[str, str] = {}
+
+    def count(self, what: str, detail: str) -> None:
+        self._counts[what] += 1
+        self._first.setdefault(what, detail)
+
+    def file_fault(self, fault: Fault) -> None:
+        self.count(fault.reason, fault.detail)
+
+    def fault(self, station: Station, feed: str, fault: Fault) -> None:
+        self.count(f"{feed} {fault.reason}", fault.detail)
+
+    def dropped(self, station: Station, reason: str, detail: str) -> None:
+        self.count(reason, detail)
+
+    def verdict(self, station: Station, verdict: Verdict) -> None:
+        if verdict.status == "rejected":
+            self.count(f"{verdict.quantity} rejected ({verdict.reason})", verdict.detail)
+
+    def report(self) -> None:
+        for what, count in self._counts.items():
+            note(f"{count} × {what}{', first' if count > 1 else ''}: {self._first[what]}")

@@ -1,0 +1,178 @@
+"""One antenna: where it is, its weather, and the zenith delay that follows."""
+
+import math
+from collections import deque
+
+from msgspec import Struct
+
+from tropostream.atmosphere.gmf import Gmf
+from tropostream.engine.qc import Verdict
+from tropostream.engine.settings import Settings, site_at
+from tropostream.engine.weather import WeatherState, ZenithEstimate
+from tropostream.formats.messages import Mapping, Zenith
+from tropostream.formats.records import Position, Reading
+from tropostream.geodesy.site import Site
+from tropostream.geodesy.times import rfc3339
+
+POSITION_LIFE_S = 60.0  # a rover is served for this long after its last fix
+
+# Between readings the zenith delay moves by micrometres a second, so epochs share one estimate.
+_REFRESH_S = 10.0
+_SEASON_STEP_S = 600.0
+# A rover is placed anew once it has moved enough to change a 5° slant by about a millimetre.
+_MOVED_UP_M = 0.5
+_MOVED_DEG = 0.001
+
+
+class Delays(Struct, frozen=True):
+    """Everything that an epoch takes from its station."""
+
+    estimate: ZenithEstimate
+    mapping: Mapping
+    row: tuple[float, ...]  # in the order that `slant.py` unpacks
+    zhd_m: float  # these three are rounded for the message
+    zwd_m: float
+    ztd_sigma_m: float
+
+
+class Place:
+    """The state that exists once a station's position is known."""
+
+    __slots__ = ("_cached", "_cached_for", "_gmf", "site", "weather")
+
+    def __init__(self, site: Site, settings: Settings) -> None:
+        self.site = site
+        self.weather = WeatherState(site, settings.qc, settings.sensor_height_m)
+        self._gmf = Gmf(site)
+        self._cached: Delays | None = None
+        self._cached_for = (0.0, 0.0)
+
+    def move(self, site: Site) -> None:
+        self.site, self._gmf, self._cached = site, Gmf(site), None
+        self.weather.move(site)
+
+    def observe(self, reading: Reading, time: float) -> list[Verdict]:
+        self._cached = None
+        return self.weather.observe(reading, time)
+
+    def weather_clock(self, epoch_time: float, now: float) -> float:
+        """The time at which to age the weather for an epoch.
+
+        An old log played into the service meets weather that was stamped on arrival, or weather as old as
+        itself. So the weather is aged on whichever clock it was evidently taken by.
+        """
+        last = self.weather.last_time
+        return epoch_time if last is not None and abs(epoch_time - last) < abs(now - last) else now
+
+    def for_epoch(self, epoch_time: float, weather_time: float) -> Delays:
+        key = weather_time - weather_time % _REFRESH_S, epoch_time - epoch_time % _SEASON_STEP_S
+        if self._cached is None or key != self._cached_for:
+            self._cached, self._cached_for = self.delays(*key), key
+        return self._cached
+
+    def delays(self, time: float, season_time: float) -> Delays:
+        estimate = self.weather.estimate(time, season_time)
+        c = self._gmf.coefficients(season_time)
+        shape = c.a_h, c.b_h, c.c_h, c.a_w, c.b_w, c.c_w, c.height_km
+        return Delays(
+            estimate,
+            Mapping("gmf", *(round(value, 10) for value in shape)),
+            (*shape, estimate.zhd_m, estimate.zwd_m, estimate.zhd_sigma_m, estimate.zwd_sigma_m),
+            round(estimate.zhd_m, 4),
+            round(estimate.zwd_m, 4),
+            round(math.hypot(estimate.zhd_sigma_m, estimate.zwd_sigma_m), 4),
+        )
+
+
+class Station:
+    """A configured station or a rover. `place` is None until its position is known."""
+
+    __slots__ = (
+        "_located_at",
+        "_position",
+        "configured",
+        "early",
+        "epoch_at",
+        "epochs",
+        "id",
+        "place",
+        "settings",
+        "zenith",
+        "zenith_at",
+        "zenith_time",
+    )
+
+    def __init__(self, station_id: str, settings: Settings, *, configured: bool) -> None:
+        self.id = station_id
+        self.settings = settings
+        self.configured = configured
+        self.place = None if settings.site is None else Place(settings.site, settings)
+        self.early: deque[Reading] | None = None  # weather that came before the position
+        self.epoch_at: float | None = None  # when the last epoch arrived
+        self.zenith: Zenith | None = None  # the last one published,
+        self.zenith_at = self.zenith_time = 0.0  # when it left, and its own time
+        self.epochs = 0  # answered
+        self._position: Position | None = None
+        self._located_at = 0.0
+
+    def locate(self, position: Position, time: float) -> None:
+        """Follow the receiver's own fix, unless the position is configured. Raises ValueError."""
+        if self.settings.site is not None:
+            return
+        if self._position is None or _moved(self._position, position):
+            site = site_at(position)
+            if self.place is None:
+                self.place = Place(site, self.settings)
+            else:
+                self.place.move(site)
+            self._position = position
+        self._located_at = time
+
+    def place_at(self, time: float) -> Place | None:
+        """None if the position is unknown or too old. A configured station is taken to stay put."""
+        if self.configured or abs(time - self._located_at) <= POSITION_LIFE_S:
+            return self.place
+        return None
+
+
+def _moved(before: Position, after: Position) -> bool:
+    if before.altitude_m is not None and after.altitude_m is not None:
+        rise_m = after.altitude_m - before.altitude_m
+    elif before.height_m is not None and after.height_m is not None:
+        rise_m = after.height_m - before.height_m
+    else:
+        return True
+    across_deg = abs(after.lat_deg - before.lat_deg) + abs(after.lon_deg - before.lon_deg)
+    return not (abs(rise_m) < _MOVED_UP_M and across_deg < _MOVED_DEG)
+
+
+def ages_s(estimate: ZenithEstimate, time: float) -> dict[str, float]:
+    """Negative where a reading is newer than the epoch that it serves."""
+    return {name: round(time - measured, 1) for name, measured in estimate.measured_at.items()}
+
+
+def zenith_message(station_id: str, place: Place, time: float) -> Zenith:
+    delays, site = place.delays(time, time), place.site
+    estimate = delays.estimate
+    return Zenith(
+        v=1,
+        station=station_id,
+        time=rfc3339(time),
+        zhd_m=delays.zhd_m,
+        zwd_m=delays.zwd_m,
+        ztd_m=round(delays.zhd_m + delays.zwd_m, 4),
+        ztd_sigma_m=delays.ztd_sigma_m,
+        source=estimate.source,
+        qc=estimate.qc,
+        reason=estimate.reasons,
+        origin=estimate.origin,
+        age_s=ages_s(estimate, time),
+        pressure_hpa=round(estimate.pressure_hpa, 2),
+        temperature_c=round(estimate.temperature_c, 2),
+        humidity_pct=round(estimate.humidity_pct, 2),
+        lat_deg=round(site.lat_deg, 7),
+        lon_deg=round(site.lon_deg, 7),
+        height_m=round(site.height_m, 3),
+        geoid_m=round(site.geoid_m, 3),
+        mapping=delays.mapping,
+    )

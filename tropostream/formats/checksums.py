@@ -1,0 +1,34 @@
+"""The checksums of the binary receiver protocols, without a Python step per byte."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+_CRC24Q_POLYNOMIAL = 0x1864CFB
+_LONGEST_RTCM_FRAME = 1029
+
+
+@cache
+def _crc24q_tables() -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """A CRC is linear: it is the XOR of what each byte contributes at its distance from the end."""
+    crc = np.arange(256, dtype=np.int64) << 16
+    for _ in range(8):
+        crc = (crc << 1) ^ np.where(crc & 0x800000, _CRC24Q_POLYNOMIAL, 0)
+    rows = [crc]
+    while len(rows) < _LONGEST_RTCM_FRAME:
+        rows.append((rows[-1] << 8 & 0xFFFFFF) ^ crc[rows[-1] >> 16])
+    return np.concatenate(rows[::-1]), np.arange(_LONGEST_RTCM_FRAME, dtype=np.int64) * 256
+
+
+def crc24q(data: bytes) -> int:
+    """RTCM 3's CRC. It is zero over a whole frame, CRC included."""
+    table, row_starts = _crc24q_tables()
+    cells = row_starts[_LONGEST_RTCM_FRAME - len(data) :] + np.frombuffer(data, np.uint8)
+    return int(np.bitwise_xor.reduce(table.take(cells)))
+
+
+def fletcher(data: bytes) -> bytes:
+    """UBX's two checksum bytes."""
+    sums = np.add.accumulate(np.frombuffer(data, np.uint8), dtype=np.uint8)
+    return bytes((sums[-1], np.add.reduce(sums, dtype=np.uint8)))

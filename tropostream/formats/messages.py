@@ -1,0 +1,82 @@
+"""The messages that we publish. Their JSON Schemas are made from these definitions."""
+
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+
+def _one_of(*names: str) -> Meta:
+    return Meta(extra_json_schema={"enum": list(names)})
+
+
+_Source = Annotated[str, _one_of("climatology", "met", "calibrated", "network", "gnss", "profile")]
+_Geometry = Annotated[str, _one_of("reported", "tracked", "ephemeris")]
+_Qc = Annotated[str, _one_of("good", "unchecked", "suspect", "rejected", "missing")]
+_Sigma = Annotated[float, Meta(ge=0)]
+
+
+class Mapping(Struct, frozen=True):
+    """Coefficients with which a consumer can map the zenith delays to its own elevations."""
+
+    name: str
+    a_h: float
+    b_h: float
+    c_h: float
+    a_w: float
+    b_w: float
+    c_w: float
+    height_km: Annotated[float, Meta(description="The height in Niell's hydrostatic height term.")]
+
+
+class _Message(Struct, frozen=True, omit_defaults=True, kw_only=True):
+    v: Literal[1]
+    station: str
+    time: Annotated[str, Meta(description="UTC, RFC 3339.", extra_json_schema={"format": "date-time"})]
+    zhd_m: Annotated[float, Meta(description="Zenith hydrostatic delay at the antenna.")]
+    zwd_m: Annotated[float, Meta(description="Zenith wet delay at the antenna.")]
+    ztd_sigma_m: Annotated[_Sigma, Meta(description="Standard deviation of their sum.")]
+    source: Annotated[_Source, Meta(description="The best input behind the zenith delay.")]
+    qc: Annotated[dict[str, _Qc], Meta(description="The verdict on each quantity's latest value.")]
+    age_s: Annotated[dict[str, float], Meta(description="Age of each input's last accepted value.")]
+    mapping: Mapping
+
+
+class Zenith(_Message, frozen=True, kw_only=True):
+    """A station's zenith delay, and the weather behind it."""
+
+    ztd_m: Annotated[float, Meta(description="Zenith total delay at the antenna.")]
+    reason: Annotated[dict[str, str], Meta(description="Why a quantity is not simply good.")]
+    origin: Annotated[dict[str, str], Meta(description="measured, held or climatology.")]
+    pressure_hpa: Annotated[float, Meta(description="As used, at the antenna.")]
+    temperature_c: float
+    humidity_pct: float
+    lat_deg: float
+    lon_deg: float
+    height_m: Annotated[float, Meta(description="Of the antenna, above the WGS 84 ellipsoid.")]
+    geoid_m: Annotated[float, Meta(description="As used: height_m less this is above sea level.")]
+
+
+class Slant(_Message, frozen=True, kw_only=True):
+    """One epoch's corrections. The arrays run in step with `sat`."""
+
+    geometry: Annotated[_Geometry, Meta(description="How the angles were obtained.")]
+    geometry_age_s: Annotated[float, Meta(ge=0, description="Age of the oldest reported angle in use.")]
+    sat: Annotated[list[str], Meta(description="RINEX 3 satellite ids.")]
+    elevation_deg: list[Annotated[float, Meta(ge=0, le=90)]]
+    azimuth_deg: list[Annotated[float, Meta(ge=0, le=360)]]
+    slant_m: Annotated[list[float], Meta(description="Delays, to be subtracted from measured ranges.")]
+    sigma_m: Annotated[list[_Sigma], Meta(description="Standard deviations, with the elevation's error.")]
+    no_signal: Annotated[list[str], Meta(description="Those of `sat` that are in view but not received.")]
+
+
+MESSAGES: dict[str, type[Slant | Zenith]] = {"slant": Slant, "zenith": Zenith}
+
+encode = msgspec.json.Encoder().encode
+
+
+def schema(name: str) -> dict[str, Any]:
+    """A message's JSON Schema. It allows further fields, since later releases may add some."""
+    _, definitions = msgspec.json.schema_components([MESSAGES[name]])
+    root = definitions.pop(MESSAGES[name].__name__)
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **root, "$defs": definitions}

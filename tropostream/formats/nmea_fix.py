@@ -1,0 +1,83 @@
+"""The NMEA sentences that carry a time: GGA, GLL, GNS, RMC and ZDA."""
+
+import re
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import lru_cache
+
+from tropostream.formats.records import Fix, Position
+
+_TIME = re.compile(rb"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
+_GGA_VALID = frozenset([b"1", b"2", b"3", b"4", b"5", b"6", b"7", b"9"])  # 0 is no fix, 8 a simulator
+_GNS_VALID = re.compile(rb"[ADEFMPR]")  # one letter a system; N is no fix, S a simulator
+
+
+def _fix(time: bytes, valid: bool, place: list[bytes], altitude: bytes, separation: bytes) -> Fix:
+    lat, north, lon, east = place
+    if not (valid and lat and lon and altitude):
+        return Fix(_second_of_day(time), valid)
+    altitude_m = float(altitude)
+    height_m = altitude_m + float(separation) if separation else None
+    lat_deg, lon_deg = _degrees(lat, north, b"N", b"S"), _degrees(lon, east, b"E", b"W")
+    return Fix(_second_of_day(time), True, None, Position(lat_deg, lon_deg, height_m, altitude_m))
+
+
+def _degrees(text: bytes, side: bytes, positive: bytes, negative: bytes) -> float:
+    degrees, minutes = divmod(float(text), 100.0)
+    if not (degrees >= 0 and minutes <= 60) or side not in (positive, negative):
+        raise ValueError("not an angle")
+    return (degrees + minutes / 60) * (1 if side == positive else -1)
+
+
+@lru_cache(maxsize=256)
+def _second_of_day(text: bytes) -> float | None:
+    if not text:
+        return None
+    if not (match := _TIME.fullmatch(text)):
+        raise ValueError("not a time")
+    return int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3])
+
+
+@lru_cache(maxsize=64)
+def _midnight(day: bytes, month: bytes, year: bytes) -> float | None:
+    """None for the empty or zero dates that receivers send before a fix."""
+    try:
+        full_year = int(year) if len(year) == 4 else 1980 + (int(year) - 80) % 100
+        midnight = datetime(full_year, int(month), int(day), tzinfo=UTC).timestamp()
+    except (ValueError, OverflowError):
+        return None
+    return midnight if 1980 <= full_year < 2200 else None
+
+
+def _gga(f: list[bytes]) -> Fix:
+    return _fix(f[1], f[6] in _GGA_VALID, f[2:6], f[9], f[11])
+
+
+def _gll(f: list[bytes]) -> Fix:
+    if len(f) < 7:  # NMEA 1.5 has neither time nor status
+        return Fix(None, None)
+    return Fix(_second_of_day(f[5]), f[6] == b"A" and f[7:8] != [b"S"])
+
+
+def _gns(f: list[bytes]) -> Fix:
+    return _fix(f[1], bool(_GNS_VALID.search(f[6])), f[2:6], f[9], f[10])
+
+
+def _rmc(f: list[bytes]) -> Fix:
+    date = f[9]
+    valid = f[2] in (b"A", b"D") and f[12:13] != [b"S"]
+    return Fix(_second_of_day(f[1]), valid, _midnight(date[:2], date[2:4], date[4:]))
+
+
+def _zda(f: list[bytes]) -> Fix:
+    return Fix(_second_of_day(f[1]), None, _midnight(f[2], f[3], f[4]))
+
+
+# Each takes the sentence's fields, and raises ValueError or IndexError if they are malformed.
+FIX_PARSERS: dict[bytes, Callable[[list[bytes]], Fix]] = {
+    b"GGA,": _gga,
+    b"GLL,": _gll,
+    b"GNS,": _gns,
+    b"RMC,": _rmc,
+    b"ZDA,": _zda,
+}

@@ -1,0 +1,73 @@
+"""The JSON sky: `{"time": …, "sat": […], "elevation_deg": […], "azimuth_deg": […]}`."""
+
+import re
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta, Struct
+
+from tropostream.formats.json_input import load_json
+from tropostream.formats.records import Epoch, Fault, Position, Sky
+from tropostream.formats.timestamps import parse_time
+
+MAX_SATELLITES = 256
+
+_OBJECT_START = re.compile(rb'(?:\xef\xbb\xbf)?\s*\{\s*"\w+"\s*:')
+_LEAP_SECOND = re.compile(r"23:59:60")
+_SatelliteId = Annotated[str, Meta(pattern=r"\A[GRECJIS]\d\d\Z")]
+
+
+class _JsonSky(Struct):
+    time: str | float
+    sat: Annotated[list[_SatelliteId], Meta(max_length=MAX_SATELLITES)]
+    elevation_deg: list[Annotated[float, Meta(ge=-90, le=90)] | None]
+    azimuth_deg: list[Annotated[float, Meta(ge=-360, le=360)] | None]
+    lat_deg: float | None = None
+    lon_deg: float | None = None
+    height_m: float | None = None
+    geoid_m: float | None = None
+
+
+def is_json(payload: bytes) -> bool:
+    """Whether the payload opens as a JSON object does, and not merely with the byte `{`."""
+    return _OBJECT_START.match(payload) is not None
+
+
+def decode_sky(payload: bytes) -> Epoch | Fault:
+    document = load_json(payload)
+    if isinstance(document, Fault):
+        return document
+    try:
+        sky = msgspec.convert(document, _JsonSky)
+    except msgspec.ValidationError as error:
+        return Fault("bad_field", f"JSON sky: {error}")
+    time = parse_time(sky.time)
+    if time is None:
+        return Fault("bad_field", "JSON sky: `time` must be RFC 3339 with a zone, or Unix seconds")
+    if not len(sky.sat) == len(sky.elevation_deg) == len(sky.azimuth_deg):
+        return Fault("bad_field", "JSON sky: `sat`, `elevation_deg` and `azimuth_deg` differ in length")
+    angles: dict[str, tuple[float, float]] = {}
+    for sat, elevation_deg, azimuth_deg in zip(sky.sat, sky.elevation_deg, sky.azimuth_deg, strict=True):
+        if elevation_deg is not None and azimuth_deg is not None:
+            angles.setdefault(sat, (elevation_deg, azimuth_deg + 360 * (azimuth_deg < 0)))
+    elevations, azimuths = [pair[0] for pair in angles.values()], [pair[1] for pair in angles.values()]
+    steps = [_step_deg(elevations)] * len(angles)
+    leap = isinstance(sky.time, str) and _LEAP_SECOND.search(sky.time) is not None
+    return Epoch(
+        time, Sky(list(angles), elevations, azimuths, [0.0] * len(angles), steps), _position(sky), leap
+    )
+
+
+def _step_deg(elevations_deg: list[float]) -> float:
+    """The coarsest resolution that holds every elevation."""
+    for digits in range(4):
+        if all(round(value, digits) == value for value in elevations_deg):
+            return 10.0**-digits
+    return 1e-4
+
+
+def _position(sky: _JsonSky) -> Position | None:
+    if sky.lat_deg is None or sky.lon_deg is None or sky.height_m is None:
+        return None
+    altitude_m = None if sky.geoid_m is None else sky.height_m - sky.geoid_m
+    return Position(sky.lat_deg, sky.lon_deg, sky.height_m, altitude_m)

@@ -1,0 +1,106 @@
+"""The configuration file's tables. Every field name here is a public key."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from tropostream.engine.qc import QcSettings
+from tropostream.engine.settings import Settings, SkySettings
+
+VERSION = 1
+MAX_ID_LENGTH = 64
+
+Port = Annotated[int, Meta(ge=1, le=65535)]
+
+
+class Table(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    pass
+
+
+class Mqtt(Table, frozen=True, kw_only=True):
+    host: Annotated[str, Meta(min_length=1)] = "127.0.0.1"
+    port: Port = 1883
+    prefix: str = "tropostream"
+    client_id: str | None = None
+    keepalive_s: Annotated[int, Meta(ge=1, le=3600)] = 10
+    username: str | None = None
+    password_env: str | None = None
+    password_file: str | None = None
+    tls: bool = False
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+
+
+class Http(Table, frozen=True, kw_only=True):
+    listen: str = "127.0.0.1:9464"
+
+
+class Rovers(Table, frozen=True, kw_only=True):
+    max: Annotated[int, Meta(ge=0, le=1_000_000)] = 1000
+    idle_s: Annotated[float, Meta(ge=1, le=86400)] = 300.0
+
+
+class Field(Table, frozen=True, kw_only=True):
+    """Where one quantity is found on a topic that already exists."""
+
+    topic: str
+    unit: str
+    field: str | None = None
+    time_field: str | None = None
+
+
+class StationTable(Table, frozen=True, kw_only=True):
+    id: str
+    lat_deg: float | None = None
+    lon_deg: float | None = None
+    height_m: float | None = None
+    geoid_m: float | None = None
+    sensor_height_m: float | None = None
+    gnss: str | None = None
+    met: str | None = None
+    pressure: Field | None = None
+    temperature: Field | None = None
+    humidity: Field | None = None
+    sky: SkySettings = field(default_factory=SkySettings)
+    qc: QcSettings = field(default_factory=QcSettings)
+
+    @property
+    def fields(self) -> dict[str, Field]:
+        named = {"pressure": self.pressure, "temperature": self.temperature, "humidity": self.humidity}
+        return {quantity: where for quantity, where in named.items() if where}
+
+
+class File(Table, frozen=True, kw_only=True):
+    """The file as written, once each station has inherited the tables in `INHERITED`."""
+
+    version: Literal[1] = 1
+    mqtt: Mqtt = field(default_factory=Mqtt)
+    http: Http = field(default_factory=Http)
+    rovers: Rovers = field(default_factory=Rovers)
+    sky: SkySettings = field(default_factory=SkySettings)
+    qc: QcSettings = field(default_factory=QcSettings)
+    station: list[StationTable] = []
+
+
+INHERITED = ("sky", "qc")
+
+
+class StationConfig(Struct, frozen=True):
+    table: StationTable
+    settings: Settings
+
+
+class Config(Struct, frozen=True):
+    """A checked configuration. Paths in it are absolute."""
+
+    mqtt: Mqtt
+    listen: tuple[str, int]
+    rovers: Rovers
+    rover_settings: Settings
+    stations: dict[str, StationConfig]
+
+
+def is_id(text: str) -> bool:
+    """Whether the text can stand as one level of a topic."""
+    return 0 < len(text) <= MAX_ID_LENGTH and text.isprintable() and not set(text) & set("/+#")

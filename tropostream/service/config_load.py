@@ -1,0 +1,116 @@
+"""A configuration file to a checked `Config`."""
+
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from tropostream.engine.settings import Settings, check_sensor_height, surveyed_site
+from tropostream.errors import ConfigError
+from tropostream.formats.topic_field import check_field
+from tropostream.service.config import (
+    INHERITED,
+    MAX_ID_LENGTH,
+    VERSION,
+    Config,
+    File,
+    Mqtt,
+    StationConfig,
+    StationTable,
+    is_id,
+)
+from tropostream.service.config_keys import convert, read_toml
+
+
+def load_config(path: Path) -> Config:
+    """Raises ConfigError, naming the file, the key and the remedy."""
+    document = read_toml(path)
+    try:
+        return parse_config(document, path.absolute().parent)
+    except ConfigError as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+def parse_config(document: dict[str, Any], folder: Path) -> Config:
+    """Relative paths are taken from `folder`."""
+    if isinstance(version := document.get("version"), int) and version > VERSION:
+        raise ConfigError(f"version {version} is newer than this tropostream reads ({VERSION}): upgrade it")
+    convert({key: value for key, value in document.items() if key != "station"}, File)
+    file = convert(_inherit(document), File)
+    _check_topic("mqtt.prefix", file.mqtt.prefix)
+    stations: dict[str, StationConfig] = {}
+    for table in file.station:
+        try:
+            if table.id in stations:
+                raise ConfigError("is configured twice: give each station its own id")
+            stations[table.id] = _station(table, file.mqtt.prefix)
+        except (ConfigError, ValueError) as error:
+            raise ConfigError(f"station {table.id!r}: {error}") from None
+    listen = address("http.listen", file.http.listen)
+    return Config(_mqtt(file.mqtt, folder), listen, file.rovers, Settings(file.sky, file.qc), stations)
+
+
+def address(key: str, text: str) -> tuple[str, int]:
+    """`host:port`. A bare port is on loopback."""
+    host, _, port = text.strip().rpartition(":")
+    if not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65535) or "/" in host:
+        raise ConfigError(f'{key}: write a host and a port, as in "127.0.0.1:9464"')
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def _inherit(document: dict[str, Any]) -> dict[str, Any]:
+    """Give each station the service-wide keys that it does not set itself."""
+    shared = {name: document[name] for name in INHERITED if name in document}
+    stations = document.get("station")
+    if not shared or not isinstance(stations, list):
+        return document
+
+    def merged(station: dict[str, Any]) -> dict[str, Any]:
+        own = {name: station.get(name, {}) for name in shared}
+        return station | {name: shared[name] | keys for name, keys in own.items() if isinstance(keys, dict)}
+
+    return document | {"station": [merged(each) if isinstance(each, dict) else each for each in stations]}
+
+
+def _mqtt(mqtt: Mqtt, folder: Path) -> Mqtt:
+    if "/" in mqtt.host or "@" in mqtt.host or mqtt.host.count(":") == 1:
+        raise ConfigError("mqtt.host: give the host name alone; port, username and tls have their own keys")
+    if mqtt.password_env and mqtt.password_file:
+        raise ConfigError("mqtt: give password_env or password_file, not both")
+    if (mqtt.password_env or mqtt.password_file) and not mqtt.username:
+        raise ConfigError("mqtt: a password needs a username")
+    if (mqtt.ca_file or mqtt.cert_file) and not mqtt.tls:
+        raise ConfigError("mqtt: certificates are named but tls is off: set tls = true")
+    if mqtt.key_file and not mqtt.cert_file:
+        raise ConfigError("mqtt: key_file needs cert_file")
+    keys = "password_file", "ca_file", "cert_file", "key_file"
+    return replace(mqtt, **{key: str(folder / name) for key in keys if (name := getattr(mqtt, key))})
+
+
+def _station(table: StationTable, prefix: str) -> StationConfig:
+    if not is_id(table.id):
+        raise ConfigError(f"id: use 1 to {MAX_ID_LENGTH} printable characters, without / + or #")
+    site = None
+    if table.lat_deg is not None and table.lon_deg is not None and table.height_m is not None:
+        site = surveyed_site(table.lat_deg, table.lon_deg, table.height_m, table.geoid_m)
+    elif (table.lat_deg, table.lon_deg, table.height_m, table.geoid_m) != (None,) * 4:
+        absent = [key for key in ("lat_deg", "lon_deg", "height_m") if getattr(table, key) is None]
+        raise ConfigError(
+            f"missing {' and '.join(absent)}: give a whole position, or none to use the receiver's"
+        )
+    check_sensor_height(site, table.sensor_height_m)
+    topics = {"gnss": table.gnss, "met": table.met}
+    for quantity, where in table.fields.items():
+        check_field(quantity, where.field, where.unit)
+        topics[f"{quantity}.topic"] = where.topic
+    for key, topic in topics.items():
+        if topic is not None:
+            _check_topic(key, topic)
+            if topic.startswith(f"{prefix}/out/"):
+                raise ConfigError(f"{key}: {topic!r} is one of the service's own outputs")
+    return StationConfig(table, Settings(table.sky, table.qc, site, table.sensor_height_m))
+
+
+def _check_topic(key: str, topic: str) -> None:
+    if not 0 < len(topic) <= 1024 or not topic.isprintable() or set(topic) & set("+#"):
+        raise ConfigError(f"{key}: name one exact topic, without the wildcards + and #")

@@ -1,0 +1,87 @@
+"""One id's inputs: the decoders that turn its bytes into the engine's records."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from msgspec.structs import asdict
+
+from tropostream.engine.core import Engine, Observer
+from tropostream.engine.station import Station
+from tropostream.formats.receiver import Receiver, Record
+from tropostream.formats.records import Epoch, Fault, Reading
+from tropostream.formats.topic_field import decode_field
+from tropostream.formats.weather import SensorStream
+from tropostream.geodesy.times import DAY_S, WEEK_S
+from tropostream.service.config import Field
+from tropostream.service.inbox import Lane
+
+_ROLLOVER_S = 1024 * WEEK_S
+_DROP_DETAILS = {
+    "rate_limit": "messages are coming faster than the limit for one id",
+    "overload": "the service cannot keep up, and is dropping the oldest input",
+}
+_RETAINED = "a retained value with no time of its own could be of any age, and is not used"
+
+
+class Feeds:
+    """`unfinished` holds every `Feeds` whose receiver is in the middle of a cycle."""
+
+    __slots__ = ("_engine", "_observer", "_sensor", "_unfinished", "heard_at", "lane", "receiver", "station")
+
+    def __init__(
+        self, station: Station, engine: Engine, observer: Observer, unfinished: set["Feeds"]
+    ) -> None:
+        self.station = station
+        self.receiver = Receiver(station.settings.sky.max_age_s)
+        self.lane = Lane(partial(_dropped, observer, station))
+        self.heard_at = 0.0
+        self._engine = engine
+        self._observer = observer
+        self._sensor: SensorStream | None = None
+        self._unfinished = unfinished
+
+    def gnss(self, payload: bytes, now: float) -> None:
+        self._from_receiver(self.receiver.message(payload, now), now)
+
+    def fell_silent(self) -> None:
+        self._from_receiver(self.receiver.close(), self.receiver.heard_at)
+
+    def met(self, payload: bytes, now: float, *, retained: bool = False) -> None:
+        self._sensor = self._sensor or SensorStream(messages=True)
+        stream = SensorStream(messages=True) if retained else self._sensor
+        self._from_sensor(stream.feed(payload, now), now, retained)
+
+    def fields(self, fields: dict[str, Field], payload: bytes, now: float, *, retained: bool = False) -> None:
+        """The quantities that share a topic and a time make one reading."""
+        records: list[Reading | Fault] = []
+        by_time: dict[float | None, dict[str, float]] = {}
+        for quantity, where in fields.items():
+            found = decode_field(payload, quantity, where.field, where.unit, where.time_field)
+            if isinstance(found, Reading):
+                values = {name: value for name, value in asdict(found).items() if value is not None}
+                by_time.setdefault(found.time, {}).update(values)
+            elif found is not None:
+                records.append(found)
+        self._from_sensor([*records, *(Reading(**values) for values in by_time.values())], now, retained)
+
+    def _from_sensor(self, records: Iterable[Reading | Fault], now: float, retained: bool) -> None:
+        for record in records:
+            if retained and isinstance(record, Reading) and record.time is None:
+                self._observer.dropped(self.station, "retained", _RETAINED)
+            else:
+                self._engine.weather(self.station, record, now)
+
+    def _from_receiver(self, records: Iterable[Record], now: float) -> None:
+        for record in records:
+            if isinstance(record, Epoch) and abs(now - record.time - _ROLLOVER_S) < DAY_S:
+                detail = "the receiver's date is 1024 weeks behind this host's: its firmware needs an update"
+                self._observer.fault(self.station, "gnss", Fault("week_rollover", detail))
+            self._engine.receiver(self.station, record, now)
+        if self.receiver.deadline is None:
+            self._unfinished.discard(self)
+        else:
+            self._unfinished.add(self)
+
+
+def _dropped(observer: Observer, station: Station, reason: str) -> None:
+    observer.dropped(station, reason, _DROP_DETAILS[reason])

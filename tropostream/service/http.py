@@ -1,0 +1,50 @@
+"""/metrics, /healthz and /readyz."""
+
+import asyncio
+import os
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+
+from aiohttp import web
+from prometheus_client import CollectorRegistry, generate_latest
+
+from tropostream.errors import ConfigError
+
+_METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+
+def application(registry: CollectorRegistry, problem: Callable[[], str]) -> web.Application:
+    """`problem` says why the service is not ready, and is empty when it is."""
+    scraping = asyncio.Lock()
+
+    async def metrics(_: web.Request) -> web.Response:
+        async with scraping:  # in a thread, since thousands of stations take longer than an epoch may wait
+            body = await asyncio.to_thread(generate_latest, registry)
+        return web.Response(body=body, headers={"Content-Type": _METRICS_TYPE})
+
+    async def healthz(_: web.Request) -> web.Response:
+        return web.Response(text="ok\n")
+
+    async def readyz(_: web.Request) -> web.Response:
+        why = problem()
+        return web.Response(status=503, text=f"not ready: {why}\n") if why else web.Response(text="ready\n")
+
+    app = web.Application()
+    app.add_routes([web.get("/metrics", metrics), web.get("/healthz", healthz), web.get("/readyz", readyz)])
+    return app
+
+
+@asynccontextmanager
+async def serving(app: web.Application, host: str, port: int) -> AsyncIterator[str]:
+    """Yields the server's address. Port 0 takes a free one."""
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except OSError as error:
+            why = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+            raise ConfigError(f"http.listen: cannot listen on {host}:{port}: {why}; choose another") from None
+        yield f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}"
+    finally:
+        await runner.cleanup()

@@ -1,0 +1,45 @@
+"""Runs a coroutine as the whole process, until it ends or is told to stop."""
+
+import asyncio
+import contextlib
+import gc
+import signal
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from prometheus_client import disable_created_metrics
+
+from tropostream.errors import TropostreamError
+
+try:
+    import uvloop
+
+    _new_loop: Callable[[], asyncio.AbstractEventLoop] = uvloop.new_event_loop
+except ImportError:
+    _new_loop = asyncio.new_event_loop
+
+
+def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
+    """SIGTERM and Ctrl-C cancel it, which is a clean end."""
+    disable_created_metrics()  # type: ignore[no-untyped-call]
+    # An epoch allocates hundreds of short-lived containers and no cycles; sweeping them is wasted time.
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
+    with asyncio.Runner(loop_factory=_new_loop) as runner:
+        try:
+            runner.run(_stoppable(main))
+        except* TropostreamError as group:
+            raise _first(group) from None
+
+
+async def _stoppable(main: Coroutine[Any, Any, None]) -> None:
+    task = asyncio.ensure_future(main)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        with contextlib.suppress(NotImplementedError):  # Windows, where Ctrl-C cancels by itself
+            asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+    with contextlib.suppress(asyncio.CancelledError):
+        await task
+
+
+def _first(error: BaseException) -> BaseException:
+    return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
