@@ -1,6 +1,7 @@
 """The command line. Results go to standard output; logs and progress go to standard error."""
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -36,6 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             command.set_defaults(main=module.main)
     args = parser.parse_args(words or ["--help"])
     logging.basicConfig(format="tropostream: %(message)s", level=logging.WARNING)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a degree sign must not stop an ASCII terminal
     try:
         args.main(args)
         sys.stdout.flush()

@@ -3,56 +3,97 @@
 from collections.abc import Callable
 
 from tropostream.formats.records import Fault
-from tropostream.formats.satellites import numbering, satellite_ids
+from tropostream.formats.satellites import SHARED_TALKERS, numbering, satellite_ids
 from tropostream.formats.sky_reports import Report, SkyReports
 
-_WHOLE_DEGREES = {b"%0*d" % (width, n): float(n) for n in range(361) for width in (1, 2, 3)}
+_AZIMUTHS = {b"%0*d" % (width, n): float(n) for n in range(361) for width in (1, 2, 3)}
+_ELEVATIONS = {text: value for text, value in _AZIMUTHS.items() if 0 < value <= 90}
 _NO_SIGNAL = frozenset([b"", b"0", b"00"])
+_MOST_FIELDS = 400
 
 
-def add_gsv(fields: list[bytes], sky: SkyReports, on_fault: Callable[[Fault], None]) -> bytes | None:
-    """Add one sentence to the sky. If it ends a group, return a name for that group.
+class GsvReader:
+    """Gathers a group's satellites and decodes them together, which is far quicker than one by one.
 
-    Raises ValueError or IndexError if the sentence is malformed.
+    Call `flush` before anything else looks at the sky.
     """
-    index, count = int(fields[2]), int(fields[1])
-    end = len(fields) - len(fields) % 4
-    trailing = fields[end:]
-    if len(trailing) == 3:  # a last satellite with its empty SNR left off
-        fields, end, trailing = [*fields, b""], end + 4, []
-    talker = fields[0][:2]
-    ids = satellite_ids(numbering(talker, trailing))
-    report = sky.part(talker + trailing[1] if len(trailing) == 2 else talker, index)
-    angles, heard, whole = report.angles, report.heard, _WHOLE_DEGREES
-    for at in range(4, end, 4):
-        number, elevation, azimuth, snr = fields[at : at + 4]
+
+    __slots__ = ("_first", "_last", "_on_fault", "_sky", "_source", "blocks")
+
+    def __init__(self, sky: SkyReports, on_fault: Callable[[Fault], None]) -> None:
+        self._sky = sky
+        self._on_fault = on_fault
+        self._source = b"", b""  # the talker, and the one whose numbering it follows
+        self._first = self._last = 0
+        self.blocks: list[bytes] = []  # number, elevation, azimuth and SNR of each satellite
+
+    def add(self, fields: list[bytes]) -> bytes | None:
+        """Take one sentence. If it ends a group, return a name for that group.
+
+        Raises ValueError or IndexError if the sentence is malformed.
+        """
+        index, count = int(fields[2]), int(fields[1])
+        if len(fields) % 4 == 3:  # a last satellite with its empty SNR left off
+            fields.append(b"")
+        end = len(fields) & ~3
+        talker = fields[0][:2]
+        source = talker, numbering(talker, fields[end:]) if talker in SHARED_TALKERS else talker
+        if source != self._source or index <= self._last or len(self.blocks) > _MOST_FIELDS:
+            self.flush()
+        if not self.blocks:
+            self._source, self._first = source, index
+        self._last = index
+        self.blocks += fields[4:end]
+        if index < count:
+            return None
+        self._decode(ends_round=True)
+        return talker + b"".join(fields[end:])
+
+    def flush(self) -> None:
+        """Add the satellites of a group that has not ended."""
+        if self.blocks:
+            self._decode(ends_round=False)
+
+    def _decode(self, *, ends_round: bool) -> None:
+        blocks, self.blocks = self.blocks, []
+        talker, numbered_as = self._source
+        report = self._sky.part(talker + numbered_as, self._first, self._last, ends_round=ends_round)
+        ids = satellite_ids(numbered_as)
+        try:
+            sats = list(map(ids.__getitem__, blocks[0::4]))
+            elevations = list(map(_ELEVATIONS.__getitem__, blocks[1::4]))
+            azimuths = list(map(_AZIMUTHS.__getitem__, blocks[2::4]))
+        except KeyError:
+            for at in range(0, len(blocks), 4):
+                self._decode_unusual(blocks[at : at + 4], ids, report)
+            return
+        report.sat += sats
+        report.elevation_deg += elevations
+        report.azimuth_deg += azimuths
+        if not _NO_SIGNAL.isdisjoint(snrs := blocks[3::4]):
+            sats = [sat for sat, snr in zip(sats, snrs, strict=True) if snr not in _NO_SIGNAL]
+        report.heard += sats
+
+    def _decode_unusual(self, block: list[bytes], ids: dict[bytes, str], report: Report) -> None:
+        number, elevation, azimuth, snr = block
         sat = ids.get(number)
         if sat is None:
             if number.strip(b"0"):
-                name = f"{talker.decode()} {number[:8].decode()}"
-                on_fault(Fault("unknown_satellite", f"GSV number {name} names no one satellite"))
-            continue
+                name = f"{self._source[0].decode()} {number[:8].decode()}"
+                self._on_fault(Fault("unknown_satellite", f"GSV number {name} names no one satellite"))
+            return
         if snr not in _NO_SIGNAL:
-            heard.add(sat)
-        if elevation and azimuth and sat not in angles:
-            try:
-                pair = whole[elevation], whole[azimuth]
-            except KeyError:
-                pair = _unusual_angles(elevation, azimuth, report)
-            if pair[0] > 90:
-                on_fault(Fault("bad_field", f"GSV puts {sat} above 90°"))
-            elif pair[0] or pair[1]:  # 00,000 means unknown
-                angles[sat] = pair
-    if index < count:
-        return None
-    sky.end_round()
-    return talker + b"".join(trailing)
-
-
-def _unusual_angles(elevation: bytes, azimuth: bytes, report: Report) -> tuple[float, float]:
-    elevation_deg, azimuth_deg = float(elevation), float(azimuth)
-    if not (abs(elevation_deg) <= 360 and abs(azimuth_deg) <= 360):
-        raise ValueError("not an angle")
-    if not elevation_deg.is_integer():
-        report.step_deg = 0.1 if len(elevation.partition(b".")[2]) == 1 else 0.01
-    return elevation_deg, azimuth_deg % 360
+            report.heard.append(sat)
+        if not (elevation and azimuth):
+            return
+        try:
+            elevation_deg, azimuth_deg = float(elevation), float(azimuth)
+            possible = abs(elevation_deg) <= 90 and abs(azimuth_deg) <= 360
+        except ValueError:
+            possible = False
+        if not possible:
+            self._on_fault(Fault("bad_field", f"GSV gives {sat} an impossible direction"))
+        elif elevation_deg or azimuth_deg:  # 00,000 means unknown
+            report.add(sat, elevation_deg, azimuth_deg + 360 * (azimuth_deg < 0))
+            if not elevation_deg.is_integer():
+                report.step_deg = 0.1 if len(elevation.partition(b".")[2]) == 1 else 0.01

@@ -22,6 +22,7 @@ _BY_TALKER: dict[bytes, list[_Range]] = {
     b"GN": _NEVER_AMBIGUOUS,
 }
 _TALKER_OF_SYSTEM = {b"1": b"GP", b"2": b"GL", b"3": b"GA", b"4": b"GB", b"5": b"GQ", b"6": b"GI"}
+SHARED_TALKERS = frozenset([b"GN", b"PQ"])  # these speak for more than one system
 
 
 def numbering(talker: bytes, trailing: list[bytes]) -> bytes:

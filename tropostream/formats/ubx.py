@@ -85,6 +85,6 @@ def add_satellites(frame: bytes, report: Report) -> None:
     for gnss, number, cno, elevation, azimuth in _SATELLITE.iter_unpack(frame[14:-2]):
         if sat := _IDS.get((gnss, number)):
             if cno:
-                report.heard.add(sat)
+                report.heard.append(sat)
             if abs(elevation) <= 90 and 0 <= azimuth <= 360 and (elevation or azimuth):
-                report.angles[sat] = float(elevation), float(azimuth)
+                report.add(sat, float(elevation), float(azimuth))
