@@ -1,0 +1,162 @@
+"""RTCM 3 ephemeris messages. The DF numbers are the data fields of RTCM 10403."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from tropostream.formats.records import Fault
+from tropostream.geodesy.orbits import Ephemeris, Glonass, Kepler, behind_gps_s, is_healthy, plausible
+from tropostream.geodesy.times import (
+    DAY_S,
+    GLONASS_AHEAD_OF_UTC_S,
+    WEEK_S,
+    gps_from_utc,
+    nearest,
+    unix_time,
+    utc_from_gps,
+)
+
+
+class _Layout(Struct, frozen=True):
+    system: str
+    sat: int
+    week: int
+    toe: int
+    health: tuple[int, ...]
+    elements: tuple[int, ...]  # in the order of `Kepler`
+    era_weeks: int = 1024
+    first_gps_week: int = 0
+
+
+_GPS = 92, 90, 88, 87, 99, 95, 100, 97, 79, 89, 91, 98, 86, 94, 96
+_BEIDOU = 504, 502, 500, 499, 511, 507, 512, 509, 491, 501, 503, 510, 498, 506, 508
+_QZSS = 441, 439, 437, 436, 448, 444, 449, 446, 450, 438, 440, 447, 435, 443, 445
+_GALILEO = 303, 301, 299, 298, 310, 306, 311, 308, 292, 300, 302, 309, 297, 305, 307
+_UNITS = 1, 1, *[math.pi] * 7, *[1] * 6  # the angles and their rates are sent in semicircles
+_LAYOUTS = {
+    1019: _Layout("G", 9, 76, 93, (102,), _GPS),
+    1042: _Layout("C", 488, 489, 505, (515,), _BEIDOU, 8192, 1356),
+    1044: _Layout("J", 429, 452, 442, (454,), _QZSS),
+    1045: _Layout("E", 252, 289, 304, (314, 315), _GALILEO, 4096, 1024),
+    1046: _Layout("E", 252, 289, 304, (316, 317, 287, 288), _GALILEO, 4096, 1024),
+}
+_GLONASS_TYPE = 1020
+EPHEMERIS_TYPES = frozenset([*_LAYOUTS, _GLONASS_TYPE])
+
+_LAST_GPS_NUMBER = 32  # DF009 numbers SBAS satellites too
+_SLACK_S = 4 * WEEK_S
+_GLONASS_FIRST_YEAR = 1996
+_FOUR_YEARS_DAYS = 1461
+_GLONASS_SLOT_S = 900.0
+_GLONASS_LAG_S = 3600.0
+_LOWEST_CHANNEL = -7
+
+
+class _Undated(Struct, frozen=True):
+    """What a frame says by itself. `toe_s` is still a time of week, or for GLONASS a Moscow time of day."""
+
+    orbit: Ephemeris
+    week: int = 0
+    day: int = 0  # NT: from 1 within a four-year interval, or 0 if not sent
+    interval: int = 0  # N4: from 1, or 0 if not sent
+
+
+def decode_ephemeris(frame: bytes, near_gps_s: float | None, latest_gps_s: float) -> Ephemeris | Fault:
+    """The ephemeris in a whole frame whose CRC has been checked.
+
+    The messages do not give a full date. `near_gps_s` is a time known to be close to the stream's own, and
+    `latest_gps_s` is the host's clock, which a recording may be any distance behind.
+    """
+    kind = int.from_bytes(frame[3:5]) >> 4
+    if kind not in EPHEMERIS_TYPES:
+        return Fault("malformed", f"RTCM {kind} is no ephemeris")
+    found = _parse(kind, bytes(frame))
+    if isinstance(found, Fault):
+        return found
+    if kind == _GLONASS_TYPE:
+        toe_s = _glonass_toe_s(found, near_gps_s, latest_gps_s)
+    else:
+        toe_s = _kepler_toe_s(found, _LAYOUTS[kind], near_gps_s, latest_gps_s)
+    if toe_s is None:
+        return Fault("no_date", f"RTCM {kind}: the ephemeris of {found.orbit.sat} cannot be dated")
+    if kind == _GLONASS_TYPE and near_gps_s is not None and abs(toe_s - DAY_S - near_gps_s) < _GLONASS_LAG_S:
+        toe_s -= DAY_S  # NT is the sender's date, which moves on at midnight before the ephemeris does
+    return replace(found.orbit, toe_s=toe_s)
+
+
+@lru_cache(maxsize=2048)
+def _parse(kind: int, frame: bytes) -> _Undated | Fault:
+    from pyrtcm import RTCMMessage, RTCMTypeError
+
+    try:
+        message = RTCMMessage(payload=frame[3:-3])
+    except RTCMTypeError:
+        return Fault("malformed", f"RTCM {kind} is too short")
+    field = {int(name[2:]): value for name, value in vars(message).items() if name[2:].isdecimal()}
+    found = _glonass(field) if kind == _GLONASS_TYPE else _kepler(field, _LAYOUTS[kind])
+    sat = found.orbit.sat
+    if sat[1:] == "00" or (sat[0] == "G" and int(sat[1:]) > _LAST_GPS_NUMBER):
+        return Fault("bad_ephemeris", f"RTCM {kind}: there is no satellite {sat}")
+    if found.orbit.toe_s > (DAY_S if kind == _GLONASS_TYPE else WEEK_S) or not plausible(found.orbit):
+        return Fault("bad_ephemeris", f"RTCM {kind}: {sat} is given an impossible orbit")
+    return found
+
+
+def _kepler(field: dict[int, Any], layout: _Layout) -> _Undated:
+    orbit = Kepler(
+        f"{layout.system}{field[layout.sat]:02d}",
+        float(field[layout.toe]),
+        all(is_healthy(layout.system, field[number]) for number in layout.health),
+        *(field[number] * unit for number, unit in zip(layout.elements, _UNITS, strict=True)),
+    )
+    return _Undated(orbit, week=field[layout.week])
+
+
+def _glonass(field: dict[int, Any]) -> _Undated:
+    velocity, position, lunisolar = (
+        tuple(1000.0 * field[first + 3 * axis] for axis in range(3)) for first in (111, 112, 113)
+    )
+    sat, toe_s, channel = f"R{field[38]:02d}", field[110] * _GLONASS_SLOT_S, field[40] + _LOWEST_CHANNEL
+    orbit = Glonass(sat, toe_s, not field[108], channel, position, velocity, lunisolar)
+    day = field[129] if field[129] <= _FOUR_YEARS_DAYS else 0
+    return _Undated(orbit, day=day, interval=field[134] if field[131] else 0)
+
+
+def _kepler_toe_s(
+    found: _Undated, layout: _Layout, near_gps_s: float | None, latest_gps_s: float
+) -> float | None:
+    era_s = layout.era_weeks * WEEK_S
+    toe_s = (layout.first_gps_week + found.week) * WEEK_S + found.orbit.toe_s + behind_gps_s(layout.system)
+    if near_gps_s is not None and abs((close_s := nearest(toe_s, era_s, near_gps_s)) - near_gps_s) < _SLACK_S:
+        return _across_week_end(close_s, near_gps_s)
+    eras = (latest_gps_s + _SLACK_S - toe_s) // era_s
+    return toe_s + eras * era_s if eras >= 0 else None
+
+
+def _across_week_end(toe_s: float, now_s: float) -> float:
+    """Some senders give the week of transmission, which around the week's end is not the week of toe."""
+    moved_s = nearest(toe_s, WEEK_S, now_s)
+    week_end_s = nearest(0.0, WEEK_S, moved_s)
+    at_week_end = abs(moved_s - week_end_s) <= DAY_S / 4 and abs(moved_s - now_s) <= DAY_S / 2
+    sent_beyond_it = moved_s - toe_s == (WEEK_S if moved_s >= week_end_s else -WEEK_S)
+    return moved_s if at_week_end and sent_beyond_it else toe_s
+
+
+def _glonass_toe_s(found: _Undated, near_gps_s: float | None, latest_gps_s: float) -> float | None:
+    of_day_s = found.orbit.toe_s - GLONASS_AHEAD_OF_UTC_S
+    of_interval_s = (found.day - 1) * DAY_S + of_day_s
+    if found.day and found.interval:
+        toe_s = gps_from_utc(unix_time(_GLONASS_FIRST_YEAR + 4 * (found.interval - 1), 1, 1) + of_interval_s)
+        if toe_s < max(latest_gps_s, near_gps_s or 0.0) + _SLACK_S:
+            return toe_s
+    if near_gps_s is None:
+        return None
+    near, _ = utc_from_gps(near_gps_s)
+    if found.day:  # keeps an ephemeris that a receiver has held for days from passing as today's
+        toe = nearest(unix_time(_GLONASS_FIRST_YEAR, 1, 1) + of_interval_s, _FOUR_YEARS_DAYS * DAY_S, near)
+        if abs(toe - near) < _SLACK_S:
+            return gps_from_utc(toe)
+    return gps_from_utc(nearest(of_day_s, DAY_S, near))
