@@ -3,8 +3,9 @@
 import argparse
 from pathlib import Path
 
-from tropostream.service.config import StationConfig
+from tropostream.service.config import Config, StationConfig
 from tropostream.service.config_load import load_config
+from tropostream.service.sources.spec import Caster
 from tropostream.service.worker import Worker
 
 _MOST_LISTED = 20
@@ -26,6 +27,26 @@ def main(args: argparse.Namespace) -> None:
         _describe(station, config.mqtt.prefix)
     if len(config.stations) > _MOST_LISTED:
         print(f"  and {len(config.stations) - _MOST_LISTED} more")
+    _advise_on_passwords(config)
+
+
+def _advise_on_passwords(config: Config) -> None:
+    exposed = [
+        f"{station.table.id} {feed}"
+        for station in config.stations.values()
+        for feed, spec in station.sources.items()
+        if isinstance(spec.peer, Caster) and spec.peer.url_password
+    ]
+    if exposed:
+        more = f" and {len(exposed) - 1} more" if len(exposed) > 1 else ""
+        print(f"advice    a password is in the URL of {exposed[0]}{more}: use password_env or password_file")
+
+
+def _origin(station: StationConfig, feed: str) -> str | None:
+    if (spec := station.sources.get(feed)) is None:
+        return station.topics.get(feed)
+    polled = f", polled every {spec.poll_interval_s:g} s" if spec.poll else ""
+    return f"{spec.peer}{polled}, reopened after {spec.silence_s:g} s of silence"
 
 
 def _describe(station: StationConfig, prefix: str) -> None:
@@ -36,7 +57,7 @@ def _describe(station: StationConfig, prefix: str) -> None:
         where = f"{site.lat_deg}°, {site.lon_deg}°, {site.altitude_m:.1f} m above sea level{guessed}"
     weather = [f"{quantity} from {each.topic}" for quantity, each in table.fields.items()]
     if table.met or not weather:
-        weather.insert(0, table.met or f"{prefix}/in/{table.id}/met")
+        weather.insert(0, _origin(station, "met") or f"{prefix}/in/{table.id}/met")
     print(f"  {table.id}: {where}")
-    print(f"    receiver  {table.gnss or f'{prefix}/in/{table.id}/gnss'}")
+    print(f"    receiver  {_origin(station, 'gnss') or f'{prefix}/in/{table.id}/gnss'}")
     print(f"    weather   {', '.join(weather)}")

@@ -6,6 +6,7 @@ from msgspec import Meta, Struct, field
 
 from tropostream.engine.qc import QcSettings
 from tropostream.engine.settings import Settings, SkySettings
+from tropostream.service.sources.spec import SourceSpec, SourceTable
 
 VERSION = 1
 MAX_ID_LENGTH = 64
@@ -57,8 +58,8 @@ class StationTable(Table, frozen=True, kw_only=True):
     height_m: float | None = None
     geoid_m: float | None = None
     sensor_height_m: float | None = None
-    gnss: str | None = None
-    met: str | None = None
+    gnss: SourceTable | str | None = None
+    met: SourceTable | str | None = None
     pressure: Field | None = None
     temperature: Field | None = None
     humidity: Field | None = None
@@ -87,8 +88,12 @@ INHERITED = ("sky", "qc")
 
 
 class StationConfig(Struct, frozen=True):
+    """`topics` and `sources` hold the table's `gnss` and `met`, by those names, whichever each one is."""
+
     table: StationTable
     settings: Settings
+    topics: dict[str, str] = {}
+    sources: dict[str, SourceSpec] = {}
 
 
 class Config(Struct, frozen=True):

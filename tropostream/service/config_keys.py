@@ -17,7 +17,10 @@ MAX_CHARACTERS = 32 << 20  # 10,000 stations take about one million
 
 T = TypeVar("T")
 
+_URL_PARTS = ("host", "port", "tls", "mountpoint", "device", "baud", "bytesize", "parity", "stopbits")
 _PLAIN_WORDS = {
+    "`object | str`": "text in quotes or a [table]",
+    "`str | object`": "text in quotes or a [table]",
     "`float`": "a number",
     "`int`": "a whole number",
     "`str`": "text in quotes",
@@ -65,7 +68,7 @@ def convert(document: dict[str, Any], kind: type[T]) -> T:
         else:
             where += f" {value['id']!r}" if isinstance(value, dict) and "id" in value else f" no. {step + 1}"
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
-        problem = _unknown_key(unknown[1], expected, root)
+        problem = _unknown_key(unknown[1], expected, root, ".".join(s for s in steps if isinstance(s, str)))
     else:
         problem = problem.replace(" | null", "")
         for jargon, plain in _PLAIN_WORDS.items():
@@ -79,7 +82,7 @@ def convert(document: dict[str, Any], kind: type[T]) -> T:
 
 def _bare(kind: inspect.Type) -> inspect.Type:
     if isinstance(kind, inspect.UnionType):
-        return _bare(kind.types[0])
+        return _bare(next((each for each in kind.types if _keys(each)), kind.types[0]))
     return _bare(kind.type) if isinstance(kind, inspect.Metadata) else kind
 
 
@@ -103,10 +106,16 @@ def _homes(key: str, kind: inspect.Type, path: str = "") -> Iterator[str]:
         yield from _homes(key, inner, f"{path}.{name}" if path else name)
 
 
-def _unknown_key(key: str, table: inspect.Type, root: inspect.Type) -> str:
+def _unknown_key(key: str, table: inspect.Type, root: inspect.Type, path: str) -> str:
     known = list(_keys(table))
     if key == "password":
         return "a password does not go in this file: use password_env or password_file"
+    if "url" in known and key in _URL_PARTS:
+        return f"{key!r} is written as part of the url"
+    if "url" in known and key == "topic":
+        return "a topic is written in quotes, in place of this table"
+    if path and (inside := list(_homes(key, table, path))):
+        return f"the key {key!r} belongs {' or '.join(inside)}"
     if home := min(_homes(key, root), key=len, default=None):
         return f"the key {key!r} belongs {home}"
     close = difflib.get_close_matches(key.lower(), known, n=1)

@@ -20,6 +20,13 @@ from tropostream.service.config import (
     is_id,
 )
 from tropostream.service.config_keys import convert, read_toml
+from tropostream.service.sources.spec import (
+    RECEIVER_SILENCE_S,
+    SENSOR_SILENCE_S,
+    SerialPort,
+    is_url,
+    source_spec,
+)
 
 
 def load_config(path: Path) -> Config:
@@ -43,9 +50,10 @@ def parse_config(document: dict[str, Any], folder: Path) -> Config:
         try:
             if table.id in stations:
                 raise ConfigError("is configured twice: give each station its own id")
-            stations[table.id] = _station(table, file.mqtt.prefix)
+            stations[table.id] = _station(table, file.mqtt.prefix, folder)
         except (ConfigError, ValueError) as error:
             raise ConfigError(f"station {table.id!r}: {error}") from None
+    _check_serial_ports(stations)
     listen = address("http.listen", file.http.listen)
     return Config(_mqtt(file.mqtt, folder), listen, file.rovers, Settings(file.sky, file.qc), stations)
 
@@ -87,7 +95,7 @@ def _mqtt(mqtt: Mqtt, folder: Path) -> Mqtt:
     return replace(mqtt, **{key: str(folder / name) for key in keys if (name := getattr(mqtt, key))})
 
 
-def _station(table: StationTable, prefix: str) -> StationConfig:
+def _station(table: StationTable, prefix: str, folder: Path) -> StationConfig:
     if not is_id(table.id):
         raise ConfigError(f"id: use 1 to {MAX_ID_LENGTH} printable characters, without / + or #")
     site = None
@@ -99,16 +107,36 @@ def _station(table: StationTable, prefix: str) -> StationConfig:
             f"missing {' and '.join(absent)}: give a whole position, or none to use the receiver's"
         )
     check_sensor_height(site, table.sensor_height_m)
-    topics = {"gnss": table.gnss, "met": table.met}
+    own_topics, sources = {}, {}
+    for feed, value, silence_s in (
+        ("gnss", table.gnss, RECEIVER_SILENCE_S),
+        ("met", table.met, SENSOR_SILENCE_S),
+    ):
+        if isinstance(value, str) and not is_url(value):
+            own_topics[feed] = value
+        elif value is not None:
+            sources[feed] = source_spec(feed, value, folder, silence_s, site)
+    topics = dict(own_topics)
     for quantity, where in table.fields.items():
         check_field(quantity, where.field, where.unit)
         topics[f"{quantity}.topic"] = where.topic
     for key, topic in topics.items():
-        if topic is not None:
-            _check_topic(key, topic)
-            if topic.startswith(f"{prefix}/out/"):
-                raise ConfigError(f"{key}: {topic!r} is one of the service's own outputs")
-    return StationConfig(table, Settings(table.sky, table.qc, site, table.sensor_height_m))
+        _check_topic(key, topic)
+        if topic.startswith(f"{prefix}/out/"):
+            raise ConfigError(f"{key}: {topic!r} is one of the service's own outputs")
+    return StationConfig(
+        table, Settings(table.sky, table.qc, site, table.sensor_height_m), own_topics, sources
+    )
+
+
+def _check_serial_ports(stations: dict[str, StationConfig]) -> None:
+    readers: dict[str, str] = {}
+    for station in stations.values():
+        for feed, spec in station.sources.items():
+            if isinstance(port := spec.peer, SerialPort):
+                reader = f"station {station.table.id!r}: {feed}"
+                if (other := readers.setdefault(port.device, reader)) != reader:
+                    raise ConfigError(f"{reader}: {port.device} can have one reader, and has one in {other}")
 
 
 def _check_topic(key: str, topic: str) -> None:

@@ -26,7 +26,17 @@ _RETAINED = "a retained value with no time of its own could be of any age, and i
 class Feeds:
     """`unfinished` holds every `Feeds` whose receiver is in the middle of a cycle."""
 
-    __slots__ = ("_engine", "_observer", "_sensor", "_unfinished", "heard_at", "lane", "receiver", "station")
+    __slots__ = (
+        "_engine",
+        "_observer",
+        "_sensor",
+        "_streamed",
+        "_unfinished",
+        "heard_at",
+        "lane",
+        "receiver",
+        "station",
+    )
 
     def __init__(
         self, station: Station, engine: Engine, observer: Observer, unfinished: set["Feeds"]
@@ -38,10 +48,21 @@ class Feeds:
         self._engine = engine
         self._observer = observer
         self._sensor: SensorStream | None = None
+        self._streamed: SensorStream | None = None
         self._unfinished = unfinished
 
     def gnss(self, payload: bytes, now: float) -> None:
         self._from_receiver(self.receiver.message(payload, now), now)
+
+    def gnss_stream(self, data: bytes, now: float, after_gap: bool) -> None:
+        if after_gap:
+            self._from_receiver(self.receiver.close(ended=True), self.receiver.heard_at)
+        self._from_receiver(self.receiver.feed(data, now), now)
+
+    def met_stream(self, data: bytes, now: float, after_gap: bool) -> None:
+        if after_gap or self._streamed is None:
+            self._streamed = SensorStream(messages=False)
+        self._from_sensor(self._streamed.feed(data, now), now, retained=False)
 
     def fell_silent(self) -> None:
         self._from_receiver(self.receiver.close(), self.receiver.heard_at)

@@ -31,6 +31,7 @@ class Router:
         self._inbox = inbox
         self._in = f"{config.mqtt.prefix}/in/"
         self._routes: dict[str, list[_Route]] = {}
+        self.stations: dict[str, Feeds] = {}
         self.rovers: dict[str, Feeds] = {}
         self.unfinished: set[Feeds] = set()
         for station in config.stations.values():
@@ -72,14 +73,12 @@ class Router:
 
     def _add_station(self, config: StationConfig) -> None:
         table = config.table
-        feeds = self._feeds(self._engine.add(table.id, config.settings))
+        feeds = self.stations[table.id] = self._feeds(self._engine.add(table.id, config.settings))
         by_topic: dict[str, dict[str, Field]] = {}
         for quantity, where in table.fields.items():
             by_topic.setdefault(where.topic, {})[quantity] = where
         routes = {f"{self._in}{table.id}/{kind}": _Route(feeds, kind) for kind in MAX_PAYLOAD_BYTES}
-        routes |= {
-            topic: _Route(feeds, kind) for kind, topic in (("gnss", table.gnss), ("met", table.met)) if topic
-        }
+        routes |= {topic: _Route(feeds, kind) for kind, topic in config.topics.items()}
         routes |= {topic: _Route(feeds, "met", fields) for topic, fields in by_topic.items()}
         for topic, route in routes.items():
             self._routes.setdefault(topic, []).append(route)

@@ -7,14 +7,17 @@ from collections.abc import Iterable
 
 from tropostream.engine.core import Engine, Output
 from tropostream.engine.station import Station
+from tropostream.errors import ConfigError
 from tropostream.formats.messages import Slant, encode
 from tropostream.service import http
 from tropostream.service.broker import Broker
-from tropostream.service.config import Config
+from tropostream.service.config import Config, StationConfig
 from tropostream.service.inbox import Inbox
 from tropostream.service.metrics import ON_CLOCK_S, Metrics, station_metrics
 from tropostream.service.reporter import Reporter
 from tropostream.service.router import Router
+from tropostream.service.sources.intake import Intake
+from tropostream.service.sources.pool import Pool
 
 _READ_AHEAD = 1000  # reading is far cheaper than answering, so a backlog gathers here, where it is bounded
 _SLICE_S = 0.005  # of work, between turns of the event loop
@@ -35,6 +38,9 @@ class Worker:
         self._inbox = Inbox()
         self._router = Router(config, self.engine, self._reporter, self._inbox)
         self.broker = Broker(config.mqtt, self._router.topics(), self._on_message, self._on_connect)
+        self.sources = Pool()
+        for station in config.stations.values():
+            self._add_sources(station)
         self._scheduled = False
         self.url = ""
         self._add_metrics()
@@ -45,9 +51,21 @@ class Worker:
         async with http.serving(app, *self._config.listen) as self.url, asyncio.TaskGroup() as tasks:
             log.info("%d stations; metrics at %s/metrics", len(self._config.stations), self.url)
             tasks.create_task(self.broker.run())
+            tasks.create_task(self.sources.run())
             tasks.create_task(self._close_silent_cycles())
             tasks.create_task(self._review())
             tasks.create_task(self._forget_rovers())
+
+    def _add_sources(self, station: StationConfig) -> None:
+        station_id = station.table.id
+        feeds = self._router.stations[station_id]
+        for feed, spec in station.sources.items():
+            read = feeds.gnss_stream if feed == "gnss" else feeds.met_stream
+            intake = Intake(self._inbox, feeds.lane, read, self._schedule)
+            try:
+                self.sources.add((station_id, feed), spec, intake.on_bytes)
+            except ConfigError as error:
+                raise ConfigError(f"station {station_id!r}: {feed}.{error}") from None
 
     def _add_metrics(self) -> None:
         metrics, broker = self.metrics, self.broker
@@ -57,6 +75,7 @@ class Worker:
         metrics.gauge("rovers", "Rovers being served.", lambda: len(self._router.rovers))
         metrics.gauge("inbox_bytes", "Input waiting to be handled.", lambda: self._inbox.bytes)
         metrics.collect(lambda: station_metrics(list(self.engine.stations.values())))
+        metrics.collect(self.sources.metrics)
 
     def _on_connect(self) -> None:
         """A broker that has restarted may have lost the retained messages."""

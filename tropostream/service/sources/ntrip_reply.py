@@ -1,0 +1,131 @@
+"""A caster's reply, cut anywhere, to the stream inside it. HTTP libraries refuse NTRIP 1's status lines."""
+
+import re
+from collections.abc import Callable, Iterator
+
+from tropostream.service.sources.state import SourceError, State
+
+MAX_HEADER_BYTES = 16 << 10
+MAX_CHUNK_BYTES = 16 << 20
+_MAX_SIZE_LINE_BYTES = 256
+
+_STATUS = re.compile(rb"(HTTP/1\.[01]|ICY) +(\d{3})\b")
+_CHUNK_SIZE = re.compile(rb"([0-9A-Fa-f]+)[ \t]*(?:;.*)?")
+_ICY_LINE = re.compile(rb"(?:[A-Za-z][A-Za-z-]{0,63}:[ -~]{0,255})?\r?\n")
+_ICY_LINE_BEGUN = re.compile(rb"[A-Za-z][A-Za-z-]{0,63}|(?:[A-Za-z][A-Za-z-]{0,63}:[ -~]{0,255})?\r?")
+_NO_MOUNTPOINT = State.WRONG_MOUNTPOINT, "the caster has no such mountpoint, or its station is off the air"
+_NO_LOGIN = State.WRONG_PASSWORD, "the caster refuses the username or password"
+_REFUSALS = {
+    401: _NO_LOGIN,
+    403: (State.FORBIDDEN, "the caster does not let this account or address use the mountpoint"),
+    404: _NO_MOUNTPOINT,
+}
+
+
+class VersionError(SourceError):
+    """The caster did not understand the request, and may understand one of NTRIP 1."""
+
+
+class Reply:
+    """Each step takes what it can of the buffer, and gives payload, or None if it needs more."""
+
+    def __init__(self) -> None:
+        self.accepted = False
+        self._buffer = b""
+        self._step: Callable[[], bytes | None] = self._status
+        self._header_room = MAX_HEADER_BYTES
+        self._chunked = False
+        self._chunk_left = 0
+
+    def feed(self, data: bytes) -> Iterator[bytes]:
+        """Yields b"" once, when the request is accepted, and then payload. Raises SourceError."""
+        self._buffer += data
+        while self._buffer:
+            accepted = self.accepted
+            if (payload := self._step()) is None:
+                return
+            if payload or self.accepted != accepted:
+                yield payload
+
+    def _take(self, count: int) -> bytes:
+        taken, self._buffer = self._buffer[:count], self._buffer[count:]
+        return taken
+
+    def _line(self, most_bytes: int) -> bytes | None:
+        if (end := self._buffer.find(b"\n", 0, most_bytes)) >= 0:
+            return self._take(end + 1)
+        if len(self._buffer) >= most_bytes:
+            raise SourceError(State.BAD_REPLY, "the reply's header or chunk size is too long")
+        return None
+
+    def _header_line(self) -> bytes | None:
+        if (line := self._line(self._header_room)) is None:
+            return None
+        self._header_room -= len(line)
+        return line.strip()
+
+    def _status(self) -> bytes | None:
+        if (line := self._header_line()) is None:
+            return None
+        if line.startswith((b"SOURCETABLE", b"ERROR - Bad Mount")):
+            raise SourceError(*_NO_MOUNTPOINT)
+        if line.startswith(b"ERROR - Bad Password"):
+            raise SourceError(*_NO_LOGIN)
+        if not (status := _STATUS.match(line)):
+            raise SourceError(State.BAD_REPLY, "the reply is not NTRIP: check the port and the URL's scheme")
+        if (code := int(status[2])) in _REFUSALS:
+            raise SourceError(*_REFUSALS[code])
+        if code != 200:
+            error = VersionError if code in (400, 501, 505) else SourceError
+            raise error(State.BAD_REPLY, f"the caster answers with status {code}")
+        self.accepted = status[1] == b"ICY"
+        self._step = self._icy_header if self.accepted else self._http_header
+        return b""
+
+    def _icy_header(self) -> bytes | None:
+        """Data may follow "ICY 200 OK" at once, or after a blank line, or after headers."""
+        if line := _ICY_LINE.match(self._buffer):
+            if not self._take(line.end()).strip():
+                self._step = self._plain
+        elif _ICY_LINE_BEGUN.fullmatch(self._buffer):
+            return None
+        else:
+            self._step = self._plain
+        return b""
+
+    def _http_header(self) -> bytes | None:
+        if (line := self._header_line()) is None:
+            return None
+        name, _, value = line.lower().partition(b":")
+        if not line:
+            self.accepted = True
+            self._step = self._chunk_size if self._chunked else self._plain
+        elif name == b"transfer-encoding":
+            self._chunked = b"chunked" in value
+        elif name == b"content-type" and b"gnss/sourcetable" in value:
+            raise SourceError(*_NO_MOUNTPOINT)
+        elif name == b"content-type" and b"text/html" in value:
+            raise SourceError(State.BAD_REPLY, "the reply is a web page: check the port and the mountpoint")
+        return b""
+
+    def _plain(self) -> bytes:
+        return self._take(len(self._buffer))
+
+    def _chunk_size(self) -> bytes | None:
+        if (line := self._line(_MAX_SIZE_LINE_BYTES)) is None:
+            return None
+        if line := line.strip():  # the blank one ends the chunk before
+            size = _CHUNK_SIZE.fullmatch(line)
+            if not size or int(size[1], 16) > MAX_CHUNK_BYTES:
+                raise SourceError(State.BAD_REPLY, "a chunk's size is malformed or too large")
+            self._chunk_left, self._step = int(size[1], 16), self._chunk
+            if not self._chunk_left:
+                raise SourceError(State.CLOSED, "the caster ended the stream")
+        return b""
+
+    def _chunk(self) -> bytes:
+        payload = self._take(self._chunk_left)
+        self._chunk_left -= len(payload)
+        if not self._chunk_left:
+            self._step = self._chunk_size
+        return payload
