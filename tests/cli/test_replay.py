@@ -54,9 +54,11 @@ def test_ten_metres_above_the_barometer_is_2_7_mm_less(replay):
 
 def test_sigma_holds_the_error_of_a_whole_degree(replay):
     """Half a degree at 5° is about 2 m of a 2.4 m zenith delay, and a rounding error is spread evenly."""
-    [whole] = replay(*JOZ2, gnss=sky_json(NOON, ["G01", "G02"], [5, 90], [0, 0])).messages
+    [whole] = replay(*JOZ2, "--rounding=round", gnss=sky_json(NOON, ["G01", "G02"], [5, 90], [0, 0])).messages
     [fine] = replay(*JOZ2, gnss=sky_json(NOON, ["G01"], [5.001], [0])).messages
+    [doubtful] = replay(*JOZ2, gnss=sky_json(NOON, ["G01"], [5], [0])).messages
     from_angle = (whole["sigma_m"][0] ** 2 - fine["sigma_m"][0] ** 2) ** 0.5
+    assert 2 * doubtful["sigma_m"][0] > 0.9 * 2 * 2.09 * 0.95  # truncation could cost a whole degree
     assert from_angle == pytest.approx(2.09 / 3**0.5, rel=0.1)
     assert whole["sigma_m"][1] == whole["ztd_sigma_m"]
 

@@ -7,18 +7,19 @@ import pytest
 
 from tests.support import unix
 
-ANY_SITE = "--site=45,7,100"
+AS_REPORTED = "[sky]\ntracking = false\nrounding = 'round'"
 
 
 def skies(messages):
     return [set(zip(m["sat"], m["elevation_deg"], m["azimuth_deg"], strict=True)) for m in messages]
 
 
-def test_every_log_agrees_with_gpsd(data, cli):
+def test_every_log_agrees_with_gpsd(data, cli, tmp_path):
+    (config := tmp_path / "c.toml").write_text(AS_REPORTED)
     logs = sorted((data / "receivers").rglob("*.log"))
     compared = 0
     for log in logs:
-        messages = cli("replay", "--gnss", log, ANY_SITE).messages
+        messages = cli("replay", "--gnss", log, "--site=-45,-173,100", "--config", config).messages
         times, ours = [round(unix(m["time"]), 2) for m in messages], skies(messages)
         assert len(set(times)) == len(times), log.name
         expected = data / "receivers" / "expected" / f"{log.stem}.csv"

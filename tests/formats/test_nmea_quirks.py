@@ -7,6 +7,7 @@ from tropostream.formats.receiver import Receiver
 from tropostream.formats.records import Epoch, Fault
 from tropostream.geodesy.times import rfc3339
 
+NAN = pytest.approx(float("nan"), nan_ok=True)
 SKY = gsv((5, 40, 120), (7, 12, 251))
 
 
@@ -188,8 +189,11 @@ def test_json_sky():
     [epoch] = Receiver(65).message(
         sky_json(NOON, ["G05", "E11", "G05"], [40.25, None, 3], [-10, 5, 5]).encode()
     )
-    assert (iso(epoch.time), angles(epoch)) == ("2026-06-25T12:00:00Z", {"G05": [40.25, 350]})
-    assert list(epoch.sky.step_deg) == [0.01]
+    assert (iso(epoch.time), angles(epoch)) == (
+        "2026-06-25T12:00:00Z",
+        {"G05": [40.25, 350], "E11": [NAN, NAN]},
+    )
+    assert epoch.sky.step_deg[0] == 0.01
 
 
 @pytest.mark.parametrize(

@@ -12,17 +12,19 @@ from tropostream.formats.records import Epoch
 
 CYCLE = rmc(NOON) + gga(NOON) + gsv((5, 40, 120), (7, 12, 251))
 LOGS = ["ublox-zed-f9r", "quectel-l76k-dual", "st-teseo-liv4f", "ublox-8", "binary/ublox-x20p"]
+STREAMS = [f"receivers/{name}.log" for name in LOGS]
+STREAMS += ["receivers/binary/mosaic-x5-status-a.sbf", "rtcm/ntrip-chunked.bin", "rtcm/testglo.rtcm3"]
 
 
 def read(chunks):
-    receiver = Receiver(65)
+    receiver = Receiver(65, NOON)
     records = [record for chunk in chunks for record in receiver.feed(chunk)]
     return [*records, *receiver.close(ended=True)]
 
 
-@pytest.mark.parametrize("name", LOGS)
+@pytest.mark.parametrize("name", STREAMS)
 def test_real_logs_cut_anywhere(data, name):
-    log = (data / "receivers" / f"{name}.log").read_bytes()[:25_000]
+    log = (data / name).read_bytes()[:25_000]
     whole = read([log])
     assert any(isinstance(record, Epoch) for record in whole)
     for sizes in ([1], [2, 3, 7], [61, 997]):

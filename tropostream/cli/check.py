@@ -17,17 +17,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     config = load_config(args.config)
-    Worker(config)  # opens what `run` would: passwords and certificates. It connects to nothing.
+    worker = Worker(config)  # opens what `run` would: passwords and certificates. It connects to nothing.
     print(f"{args.config} is valid")
     print(f"broker    {config.mqtt.host}:{config.mqtt.port}{' over TLS' if config.mqtt.tls else ''}")
     print(f"http      {config.listen[0]}:{config.listen[1]}")
     print(f"rovers    up to {config.rovers.max}")
+    shared = config.ephemeris
+    if origins := [
+        str(each) for each in (shared.topic, shared.source and shared.source.peer, shared.path) if each
+    ]:
+        print(f"orbits    {', '.join(origins)}")
     print(f"stations  {len(config.stations)}")
     for station in list(config.stations.values())[:_MOST_LISTED]:
         _describe(station, config.mqtt.prefix)
     if len(config.stations) > _MOST_LISTED:
         print(f"  and {len(config.stations) - _MOST_LISTED} more")
     _advise_on_passwords(config)
+    for watch in worker.watches:
+        if not watch.path.exists():
+            print(f"advice    {watch.key}: {watch.path} does not exist yet")
 
 
 def _advise_on_passwords(config: Config) -> None:

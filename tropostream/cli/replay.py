@@ -11,12 +11,14 @@ from msgspec.structs import replace
 from tropostream.cli import options
 from tropostream.cli.tally import Tally, note
 from tropostream.engine.core import Engine, Output
+from tropostream.engine.ephemerides import EphemerisStore
 from tropostream.engine.settings import Settings, check_sensor_height
 from tropostream.errors import ConfigError
 from tropostream.formats.messages import MESSAGES, encode
 from tropostream.formats.receiver import Receiver
 from tropostream.formats.receiver_file import read_receiver
 from tropostream.formats.rinex_met import MetHeader
+from tropostream.formats.rinex_nav import read_navigation
 from tropostream.formats.weather_file import read_weather
 from tropostream.geodesy.times import DAY_S, rfc3339
 from tropostream.offline.replay import Timed, in_time_order, replay_receiver, replay_weather
@@ -27,10 +29,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--gnss", type=Path, metavar="FILE", help="a receiver's log, or JSON skies")
     add("--met", type=Path, metavar="FILE", help="weather: CSV, JSON lines, a sensor capture or RINEX MET")
+    add(
+        "--nav",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="RINEX navigation; may be repeated",
+    )
     add("--emit", choices=list(MESSAGES), help="default: slant with --gnss, else zenith")
     options.add_site(parser, required=False)
     add("--sensor-height", type=options.number(), metavar="M", help="the barometer's ellipsoidal height")
     add("--mask", type=options.number(1, 90), metavar="DEG", help="elevation mask (default: 3)")
+    add("--rounding", choices=["auto", "round", "truncate"], help="how the receiver makes whole degrees")
     add("--config", type=Path, metavar="FILE", help="take the settings from this service configuration")
     add("--station", metavar="ID", help="names the output, and picks from --config and from a CSV of several")
     add("--date", type=options.moment, metavar="DAY", help="the first epoch's day, for a log with no dates")
@@ -65,15 +76,18 @@ def main(args: argparse.Namespace) -> None:
 
 def _outputs(args: argparse.Namespace, tally: Tally) -> Iterator[Output]:
     station_id, settings = _settings(args)
-    engine = Engine(tally)
-    station = engine.add(station_id, settings, configured=settings.site is not None)
+    engine = Engine(tally, EphemerisStore(keep=None))
+    station = engine.add(station_id, settings)
+    for path in args.nav:
+        for ephemeris in read_navigation(path, tally.file_fault):
+            engine.ephemerides.add(ephemeris)
     weather = _weather(args, settings, tally)
     if args.gnss is None:
         if settings.site is None:
             raise ConfigError("weather alone gives no position: add --site=LAT,LON,HEIGHT")
         return replay_weather(engine, station, weather(round(time.time())))
     noon = None if args.date is None else args.date - args.date % DAY_S + DAY_S / 2
-    records = read_receiver(args.gnss, Receiver(settings.sky.max_age_s, noon))
+    records = read_receiver(args.gnss, Receiver(settings.sky.max_age_s, noon, weeks=engine.ephemerides.weeks))
     return replay_receiver(engine, station, records, weather)
 
 
@@ -92,8 +106,8 @@ def _settings(args: argparse.Namespace) -> tuple[str, Settings]:
         settings = replace(settings, site=site)
     if args.sensor_height is not None:
         settings = replace(settings, sensor_height_m=args.sensor_height)
-    if args.mask is not None:
-        settings = replace(settings, sky=replace(settings.sky, elevation_mask_deg=args.mask))
+    sky = {"elevation_mask_deg": args.mask, "rounding": args.rounding}
+    settings = replace(settings, sky=replace(settings.sky, **{k: v for k, v in sky.items() if v is not None}))
     try:
         check_sensor_height(settings.site, settings.sensor_height_m)
     except ValueError as error:

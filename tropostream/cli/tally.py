@@ -18,8 +18,8 @@ class Tally(Observer):
         self._counts: Counter[str] = Counter()
         self._first: dict[str, str] = {}
 
-    def count(self, what: str, detail: str) -> None:
-        self._counts[what] += 1
+    def count(self, what: str, detail: str, times: int = 1) -> None:
+        self._counts[what] += times
         self._first.setdefault(what, detail)
 
     def file_fault(self, fault: Fault) -> None:
@@ -34,6 +34,11 @@ class Tally(Observer):
     def verdict(self, station: Station, verdict: Verdict) -> None:
         if verdict.status == "rejected":
             self.count(f"{verdict.quantity} rejected ({verdict.reason})", verdict.detail)
+
+    def ignored(self, reason: str, count: int) -> None:
+        self.count(
+            f"ephemeris {reason}", "a satellite kept the receiver's angles, or else was left out", count
+        )
 
     def report(self) -> None:
         for what, count in self._counts.items():

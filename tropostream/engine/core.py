@@ -6,13 +6,15 @@ from collections.abc import Iterable
 from msgspec import Struct
 from msgspec.structs import replace
 
+from tropostream.engine.ephemerides import EphemerisStore
+from tropostream.engine.geometry import Geometry
 from tropostream.engine.qc import Verdict
 from tropostream.engine.settings import Settings
-from tropostream.engine.slant import Job, slant_messages
-from tropostream.engine.station import Place, Station, zenith_message
+from tropostream.engine.slant import slant_messages
+from tropostream.engine.station import Job, Place, Station, zenith_message
 from tropostream.formats.messages import Slant, Zenith
-from tropostream.formats.records import Epoch, Fault, Reading
-from tropostream.geodesy.times import rfc3339
+from tropostream.formats.records import Epoch, Fault, Position, Reading, Record, unplaced
+from tropostream.geodesy.times import gps_from_utc, rfc3339
 
 FUTURE_S = 300.0  # how far a sensor's clock may run ahead of ours
 ZENITH_REFRESH_S = 600.0  # the longest that a retained zenith message stands without a reading
@@ -31,6 +33,9 @@ class Observer:
     def verdict(self, station: Station, verdict: Verdict) -> None:
         """A weather value was checked."""
 
+    def ignored(self, reason: str, count: int) -> None:
+        """So many times, a satellite in an epoch had no ephemeris that could be used."""
+
 
 class Output(Struct, frozen=True):
     station: Station
@@ -42,10 +47,12 @@ class Output(Struct, frozen=True):
 class Engine:
     """`now` is the host's time when live, and the data's own in a replay."""
 
-    def __init__(self, observer: Observer) -> None:
+    def __init__(self, observer: Observer, ephemerides: EphemerisStore | None = None) -> None:
         self.stations: dict[str, Station] = {}
         self._observer = observer
-        self._jobs: list[Job] = []
+        self.ephemerides = ephemerides or EphemerisStore()
+        self._geometry = Geometry()
+        self._jobs: dict[Station, Job] = {}
         self._ready: list[Output] = []
 
     def add(self, station_id: str, settings: Settings, *, configured: bool = True) -> Station:
@@ -54,6 +61,8 @@ class Engine:
 
     def remove(self, station: Station) -> None:
         del self.stations[station.id]
+        self._jobs.pop(station, None)
+        self._geometry.forget(station)
 
     def weather(self, station: Station, record: Reading | Fault, now: float) -> None:
         """A reading without a time is aged from `now`."""
@@ -75,28 +84,47 @@ class Engine:
                 station, station.place, max(time, station.place.weather.last_time or time), now
             )
 
-    def receiver(self, station: Station, record: Epoch | Fault, now: float) -> None:
-        if isinstance(record, Fault):
+    def receiver(self, station: Station, record: Record, now: float) -> None:
+        if isinstance(record, Epoch):
+            station.epoch_at = now
+            if record.position is None or self._locate(station, record.position, record.time):
+                self._epoch(station, record, now)
+        elif isinstance(record, Fault):
             self._observer.fault(station, "gnss", record)
-            return
-        station.epoch_at = now
-        if record.position is not None:
-            try:
-                station.locate(record.position, record.time)
-            except ValueError as error:
-                self._observer.dropped(station, "bad_position", f"the receiver's {error}")
-                return
-        place = station.place_at(record.time)
+        elif isinstance(record, Position):
+            self._locate(station, record, None)
+        elif station.configured:
+            self.ephemerides.add(record)
+
+    def timer(self, station: Station, time: float, now: float) -> None:
+        """An epoch with every satellite that has a usable ephemeris, for a station with no receiver."""
+        orbits = self.ephemerides.at(gps_from_utc(time))
+        self._epoch(station, Epoch(time, unplaced(orbits.usable if orbits else ())), now)
+
+    def _locate(self, station: Station, position: Position, time: float | None) -> bool:
+        try:
+            station.locate(position, time)
+        except ValueError as error:
+            self._observer.dropped(station, "bad_position", f"the receiver's {error}")
+            return False
+        return True
+
+    def _epoch(self, station: Station, epoch: Epoch, now: float) -> None:
+        place = station.place_at(epoch.time)
         if place is None:
-            detail = "no position with a height: enable GGA or GNS, or give the site"
+            detail = "no position with a height: enable GGA, GNS or RTCM 1005, or give the site"
             self._observer.dropped(station, "no_position", detail)
             return
         while station.early:
             self.weather(station, station.early.popleft(), now)
         if station.zenith is None:
             self._publish_zenith(station, place, now, now)
-        weather_time = place.weather_clock(record.time, now)
-        self._jobs.append(Job(station, record, place.for_epoch(record.time, weather_time), weather_time, now))
+        weather_time = place.weather_clock(epoch.time, now)
+        delays = place.for_epoch(epoch.time, weather_time)
+        orbits = self.ephemerides.at(gps_from_utc(epoch.time, epoch.leap))
+        if station in self._jobs:  # its arcs must take its epochs in turn
+            self._compute()
+        self._jobs[station] = Job(station, epoch, delays, orbits, weather_time, now)
 
     def review(self, stations: Iterable[Station], now: float) -> None:
         """Publish the zenith delay of each station whose source or verdicts time alone has changed."""
@@ -112,15 +140,22 @@ class Engine:
 
     def drain(self) -> list[Output]:
         """Compute the waiting epochs as one batch, and hand over every message that is due."""
-        jobs, outputs = self._jobs, self._ready
-        self._jobs, self._ready = [], []
-        for job, message in zip(jobs, slant_messages(jobs) if jobs else (), strict=True):
+        if self._jobs:
+            self._compute()
+        outputs, self._ready = self._ready, []
+        return outputs
+
+    def _compute(self) -> None:
+        jobs, self._jobs = list(self._jobs.values()), {}
+        directions = self._geometry.directions(jobs)
+        for reason, count in directions.ignored.items():
+            self._observer.ignored(reason, count)
+        for job, message in zip(jobs, slant_messages(jobs, directions), strict=True):
             if message is None:
-                detail = "no satellite with a fresh direction is above the mask"
+                detail = "no satellite above the mask has a fresh direction or an ephemeris"
                 self._observer.dropped(job.station, "no_sky", detail)
             else:
-                outputs.append(Output(job.station, message, job.epoch.time, job.arrived))
-        return outputs
+                self._ready.append(Output(job.station, message, job.epoch.time, job.arrived))
 
     def _publish_zenith(self, station: Station, place: Place, time: float, now: float) -> None:
         station.zenith = zenith_message(station.id, place, time)

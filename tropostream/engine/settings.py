@@ -1,7 +1,7 @@
 """What the engine can be told. The field names are configuration keys."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
@@ -23,6 +23,8 @@ class SkySettings(Struct, frozen=True, forbid_unknown_fields=True):
 
     elevation_mask_deg: MaskDeg = 3.0
     max_age_s: Annotated[float, Meta(ge=0, le=600)] = 65.0  # some timing receivers send GSV once a minute
+    tracking: bool = True
+    rounding: Literal["auto", "round", "truncate"] = "auto"
 
 
 class Settings(Struct, frozen=True):

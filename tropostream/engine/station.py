@@ -6,11 +6,14 @@ from collections import deque
 from msgspec import Struct
 
 from tropostream.atmosphere.gmf import Gmf
+from tropostream.engine.ephemerides import Orbits
 from tropostream.engine.qc import Verdict
+from tropostream.engine.reporting import Reporting
 from tropostream.engine.settings import Settings, site_at
 from tropostream.engine.weather import WeatherState, ZenithEstimate
 from tropostream.formats.messages import Mapping, Zenith
-from tropostream.formats.records import Position, Reading
+from tropostream.formats.records import Epoch, Position, Reading
+from tropostream.geodesy.look import horizon
 from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import rfc3339
 
@@ -33,22 +36,24 @@ class Delays(Struct, frozen=True):
     zhd_m: float  # these three are rounded for the message
     zwd_m: float
     ztd_sigma_m: float
+    site: Site
+    horizon: tuple[float, ...]
 
 
 class Place:
     """The state that exists once a station's position is known."""
 
-    __slots__ = ("_cached", "_cached_for", "_gmf", "site", "weather")
+    __slots__ = ("_cached", "_cached_for", "_gmf", "_horizon", "site", "weather")
 
     def __init__(self, site: Site, settings: Settings) -> None:
         self.site = site
         self.weather = WeatherState(site, settings.qc, settings.sensor_height_m)
-        self._gmf = Gmf(site)
+        self._gmf, self._horizon = Gmf(site), horizon(site)
         self._cached: Delays | None = None
         self._cached_for = (0.0, 0.0)
 
     def move(self, site: Site) -> None:
-        self.site, self._gmf, self._cached = site, Gmf(site), None
+        self.site, self._gmf, self._horizon, self._cached = site, Gmf(site), horizon(site), None
         self.weather.move(site)
 
     def observe(self, reading: Reading, time: float) -> list[Verdict]:
@@ -81,6 +86,8 @@ class Place:
             round(estimate.zhd_m, 4),
             round(estimate.zwd_m, 4),
             round(math.hypot(estimate.zhd_sigma_m, estimate.zwd_sigma_m), 4),
+            self.site,
+            self._horizon,
         )
 
 
@@ -96,6 +103,7 @@ class Station:
         "epochs",
         "id",
         "place",
+        "reporting",
         "settings",
         "zenith",
         "zenith_at",
@@ -107,16 +115,20 @@ class Station:
         self.settings = settings
         self.configured = configured
         self.place = None if settings.site is None else Place(settings.site, settings)
+        self.reporting = Reporting(settings.sky.rounding)
         self.early: deque[Reading] | None = None  # weather that came before the position
         self.epoch_at: float | None = None  # when the last epoch arrived
         self.zenith: Zenith | None = None  # the last one published,
         self.zenith_at = self.zenith_time = 0.0  # when it left, and its own time
         self.epochs = 0  # answered
         self._position: Position | None = None
-        self._located_at = 0.0
+        self._located_at: float | None = None
 
-    def locate(self, position: Position, time: float) -> None:
-        """Follow the receiver's own fix, unless the position is configured. Raises ValueError."""
+    def locate(self, position: Position, time: float | None) -> None:
+        """Follow the receiver, unless the position is configured. A surveyed position has no `time`.
+
+        Raises ValueError for a place that we cannot serve.
+        """
         if self.settings.site is not None:
             return
         if self._position is None or _moved(self._position, position):
@@ -129,10 +141,21 @@ class Station:
         self._located_at = time
 
     def place_at(self, time: float) -> Place | None:
-        """None if the position is unknown or too old. A configured station is taken to stay put."""
-        if self.configured or abs(time - self._located_at) <= POSITION_LIFE_S:
+        """None if the position is unknown or too old."""
+        if self._located_at is None or abs(time - self._located_at) <= POSITION_LIFE_S:
             return self.place
         return None
+
+
+class Job(Struct, frozen=True):
+    """An epoch, with its station's delays and the orbits as they stood when it arrived."""
+
+    station: Station
+    epoch: Epoch
+    delays: Delays
+    orbits: Orbits | None
+    weather_time: float
+    arrived: float
 
 
 def _moved(before: Position, after: Position) -> bool:

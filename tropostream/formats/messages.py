@@ -60,13 +60,14 @@ class Zenith(_Message, frozen=True, kw_only=True):
 class Slant(_Message, frozen=True, kw_only=True):
     """One epoch's corrections. The arrays run in step with `sat`."""
 
-    geometry: Annotated[_Geometry, Meta(description="How the angles were obtained.")]
+    geometry: Annotated[_Geometry, Meta(description="How most of the angles were obtained.")]
     geometry_age_s: Annotated[float, Meta(ge=0, description="Age of the oldest reported angle in use.")]
     sat: Annotated[list[str], Meta(description="RINEX 3 satellite ids.")]
     elevation_deg: list[Annotated[float, Meta(ge=0, le=90)]]
     azimuth_deg: list[Annotated[float, Meta(ge=0, le=360)]]
     slant_m: Annotated[list[float], Meta(description="Delays, to be subtracted from measured ranges.")]
     sigma_m: Annotated[list[_Sigma], Meta(description="Standard deviations, with the elevation's error.")]
+    sat_geometry: Annotated[list[_Geometry], Meta(description="How each one's angles were obtained.")]
     no_signal: Annotated[list[str], Meta(description="Those of `sat` that are in view but not received.")]
 
 

@@ -1,14 +1,17 @@
 """Everything a receiver may send, in any mixture, to records."""
 
 import struct
+import time
 from collections.abc import Iterator
 
-from tropostream.formats import ubx
+from tropostream.formats import rtcm, sbf, ubx
 from tropostream.formats.cycles import Cycles, fix_at
 from tropostream.formats.framing import RTCM, SBF, UBX, Framer
 from tropostream.formats.nmea_fix import FIX_PARSERS
 from tropostream.formats.nmea_sky import GsvReader
-from tropostream.formats.records import Epoch, Fault, Fix
+from tropostream.formats.records import Fault, Fix, Record
+from tropostream.formats.rtcm_calendar import Calendar, Weeks
+from tropostream.formats.rtcm_ephemeris import EPHEMERIS_TYPES, decode_ephemeris
 from tropostream.formats.sky_json import decode_sky, is_json
 from tropostream.geodesy.times import WEEK_S, gps_from_utc, nearest, utc_from_gps
 
@@ -18,22 +21,47 @@ SILENCE_MID_MESSAGE_S = 2.0  # the rest is evidently on its way
 _NMEA = 0
 _BINARY = frozenset([RTCM, UBX, SBF])
 _PROPRIETARY = ord("P")  # Garmin's $PGRMC is no RMC
-
-Record = Epoch | Fault
+_UNDATED = Fault(
+    "no_date", "RTCM observations wait for an ephemeris to give their week (in replay, or --date)"
+)
 
 
 class Receiver:
-    """One receiver's stream. `near` is a time close to the first epoch, for streams with no date."""
+    """One receiver's stream. Take each record before asking for the next: an ephemeris may date what follows.
 
-    __slots__ = ("_cycles", "_framer", "_gsv", "_out", "_own_gps_s", "heard_at")
+    `near` is a time close to the first epoch, for streams with no date. `weeks` dates RTCM by the
+    ephemerides at hand. Without `ephemerides`, those in the stream are not decoded.
+    """
 
-    def __init__(self, max_sky_age_s: float, near: float | None = None) -> None:
+    __slots__ = (
+        "_calendar",
+        "_cycles",
+        "_ephemerides",
+        "_framer",
+        "_gsv",
+        "_now",
+        "_out",
+        "_toe_s",
+        "heard_at",
+    )
+
+    def __init__(
+        self,
+        max_sky_age_s: float,
+        near: float | None = None,
+        *,
+        weeks: Weeks = lambda _: (),
+        ephemerides: bool = True,
+    ) -> None:
         self._out: list[Record] = []
         self._framer = Framer()
         self._cycles = Cycles(self._out.append, max_sky_age_s, near)
         self._gsv = GsvReader(self._cycles.sky, self._out.append)
+        self._calendar = Calendar(None if near is None else gps_from_utc(near), weeks)
+        self._ephemerides = ephemerides
+        self._now: float | None = None
+        self._toe_s: float | None = None
         self.heard_at = 0.0
-        self._own_gps_s: float | None = None  # the last time that the stream itself dated
 
     def message(self, payload: bytes, now: float | None = None) -> Iterator[Record]:
         """Take one MQTT message: a JSON sky, or any piece of the stream."""
@@ -43,7 +71,7 @@ class Receiver:
         """Take bytes cut anywhere. `now` is their arrival, and None for a file."""
         frames = self._framer.feed(chunk)
         if now is not None:
-            self.heard_at = now
+            self._now = self.heard_at = now
             if frames:
                 self._cycles.arrived(now)
         return self._records(frames)
@@ -72,15 +100,15 @@ class Receiver:
                 yield frame
                 continue
             try:
-                if frame[2:6] == b"GSV," and frame[0] not in _BINARY:
-                    if group := self._gsv.add(frame.split(b",")):
-                        self._cycles.passed(group)
-                elif frame[0] == UBX:
-                    self._ubx(frame)
-                elif frame[0] not in _BINARY:
+                if frame[0] in _BINARY:
+                    self._gsv.flush()
+                    (self._rtcm if frame[0] == RTCM else self._ubx if frame[0] == UBX else self._sbf)(frame)
+                elif frame[2:6] != b"GSV,":
                     self._nmea(frame)
+                elif group := self._gsv.add(frame.split(b",")):
+                    self._cycles.passed(group)
             except (ValueError, IndexError, struct.error):
-                name = f"${frame[:5].decode()}" if frame[:1].isalpha() else "a binary message"
+                name = "a binary message" if frame[0] in _BINARY else f"${frame[:5].decode()}"
                 out.append(Fault("bad_field", f"{name} has a good checksum but a malformed field"))
             if out:
                 yield from out
@@ -92,17 +120,16 @@ class Receiver:
             self._gsv.flush()
             fix = FIX_PARSERS[kind](sentence.split(b","))
             if fix.valid and fix.midnight is not None and fix.second_of_day is not None:
-                self._own_gps_s = gps_from_utc(fix.midnight) + fix.second_of_day
+                self._calendar.own = gps_from_utc(fix.midnight) + fix.second_of_day
             if cycles.add_fix(fix, _NMEA):
                 cycles.passed(sentence[:5])
 
     def _ubx(self, frame: bytes) -> None:
         cycles = self._cycles
-        self._gsv.flush()
         if frame[2:4] == ubx.NAV_SAT:
             fix = Fix(None, None)
-            if self._own_gps_s is not None:
-                fix = fix_at(*utc_from_gps(nearest(ubx.time_of_week_s(frame), WEEK_S, self._own_gps_s)), None)
+            if (near := self._calendar.near) is not None:
+                fix = fix_at(*utc_from_gps(nearest(ubx.time_of_week_s(frame), WEEK_S, near)), None)
             current = cycles.add_fix(fix, UBX)
             ubx.add_satellites(frame, cycles.sky.whole(b"UBX", 1.0, fix.second_of_day))
         elif (solution := ubx.solution(frame)) is None:
@@ -110,8 +137,46 @@ class Receiver:
         elif solution.gps_s is None:
             current = cycles.add_fix(Fix(None, False), UBX)
         else:
-            self._own_gps_s = solution.gps_s
+            self._calendar.own = solution.gps_s
             fix = fix_at(*utc_from_gps(solution.gps_s), solution.valid, solution.position)
             current = cycles.add_fix(fix, UBX)
         if current:
             cycles.passed(frame[:4])
+
+    def _sbf(self, frame: bytes) -> None:
+        cycles, number = self._cycles, sbf.block_number(frame)
+        if number not in (sbf.SAT_VISIBILITY, sbf.PVT_GEODETIC, sbf.PVT_CARTESIAN):
+            return
+        if (gps_s := sbf.gps_time_s(frame)) is None:
+            self._out.append(Fault("no_fix", "the receiver does not know the time yet"))
+            return
+        self._calendar.own = gps_s
+        fix = fix_at(
+            *utc_from_gps(gps_s), True, None if number == sbf.SAT_VISIBILITY else sbf.position(frame)
+        )
+        current = cycles.add_fix(fix, SBF)
+        if number == sbf.SAT_VISIBILITY:
+            sbf.add_satellites(frame, cycles.sky.whole(b"SBF", sbf.STEP_DEG, fix.second_of_day))
+        if current:
+            cycles.passed(frame[4:6])
+
+    def _rtcm(self, frame: bytes) -> None:
+        cycles, kind = self._cycles, rtcm.message_type(frame)
+        if observed := rtcm.observed(frame, kind):
+            if (gps_s := self._calendar.date(observed, self._now)) is None:
+                self._out.append(_UNDATED)
+                return
+            fix = fix_at(*utc_from_gps(gps_s), True)
+            current = cycles.add_fix(fix, RTCM)
+            cycles.sky.observed(observed.sats, fix.second_of_day)
+            if current:
+                cycles.passed(b"last" if observed.last else b"%d" % kind)
+        elif kind in rtcm.POSITION_TYPES:
+            if position := rtcm.station_position(frame):
+                self._out.append(position)
+        elif kind in EPHEMERIS_TYPES and self._ephemerides:
+            today = gps_from_utc(self._now or time.time())  # only ever picks among eras 19 years apart
+            ephemeris = decode_ephemeris(frame, self._calendar.near or self._toe_s, today)
+            if not isinstance(ephemeris, Fault):
+                self._toe_s = ephemeris.toe_s  # dates GLONASS on a feed that has no observations
+            self._out.append(ephemeris)

@@ -5,8 +5,8 @@ from itertools import chain
 from pathlib import Path
 
 from tropostream.errors import InputError
-from tropostream.formats.receiver import Receiver, Record
-from tropostream.formats.records import Fault
+from tropostream.formats.receiver import Receiver
+from tropostream.formats.records import Fault, Record
 from tropostream.formats.sky_json import decode_sky, is_json
 from tropostream.formats.textfile import is_wide_text, lines_of, read_chunks
 

@@ -1,8 +1,11 @@
 """What the readers hand to the engine. Times are Unix seconds, UTC."""
 
+import math
 from collections.abc import Sequence
 
 from msgspec import Struct
+
+from tropostream.geodesy.orbits import Ephemeris
 
 
 class Fault(Struct, frozen=True):
@@ -57,6 +60,12 @@ class Sky(Struct, frozen=True):
     no_signal: Sequence[str] = ()  # in view, but not received
 
 
+def unplaced(sats: Sequence[str]) -> Sky:
+    """Satellites whose directions are left to their ephemerides."""
+    unknown = [math.nan] * len(sats)
+    return Sky(sats, unknown, unknown, [0.0] * len(sats), [math.inf] * len(sats))
+
+
 class Epoch(Struct, frozen=True):
     """One receiver cycle with a trusted time. In a leap second, `time` lies in the second before."""
 
@@ -64,3 +73,7 @@ class Epoch(Struct, frozen=True):
     sky: Sky
     position: Position | None = None
     leap: bool = False
+
+
+Record = Epoch | Position | Ephemeris | Fault
+"""What a receiver's stream gives. A position by itself is a reference station's surveyed one."""

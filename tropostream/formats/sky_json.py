@@ -1,5 +1,6 @@
 """The JSON sky: `{"time": …, "sat": […], "elevation_deg": […], "azimuth_deg": […]}`."""
 
+import math
 import re
 from typing import Annotated
 
@@ -13,15 +14,14 @@ from tropostream.formats.timestamps import parse_time
 MAX_SATELLITES = 256
 
 _OBJECT_START = re.compile(rb'(?:\xef\xbb\xbf)?\s*\{\s*"\w+"\s*:')
-_LEAP_SECOND = re.compile(r"23:59:60")
 _SatelliteId = Annotated[str, Meta(pattern=r"\A[GRECJIS]\d\d\Z")]
 
 
 class _JsonSky(Struct):
     time: str | float
     sat: Annotated[list[_SatelliteId], Meta(max_length=MAX_SATELLITES)]
-    elevation_deg: list[Annotated[float, Meta(ge=-90, le=90)] | None]
-    azimuth_deg: list[Annotated[float, Meta(ge=-360, le=360)] | None]
+    elevation_deg: list[Annotated[float, Meta(ge=-90, le=90)] | None] | None = None
+    azimuth_deg: list[Annotated[float, Meta(ge=-360, le=360)] | None] | None = None
     lat_deg: float | None = None
     lon_deg: float | None = None
     height_m: float | None = None
@@ -44,18 +44,23 @@ def decode_sky(payload: bytes) -> Epoch | Fault:
     time = parse_time(sky.time)
     if time is None:
         return Fault("bad_field", "JSON sky: `time` must be RFC 3339 with a zone, or Unix seconds")
-    if not len(sky.sat) == len(sky.elevation_deg) == len(sky.azimuth_deg):
-        return Fault("bad_field", "JSON sky: `sat`, `elevation_deg` and `azimuth_deg` differ in length")
+    absent = [None] * len(sky.sat)
+    given = (absent if values is None else values for values in (sky.elevation_deg, sky.azimuth_deg))
     angles: dict[str, tuple[float, float]] = {}
-    for sat, elevation_deg, azimuth_deg in zip(sky.sat, sky.elevation_deg, sky.azimuth_deg, strict=True):
-        if elevation_deg is not None and azimuth_deg is not None:
-            angles.setdefault(sat, (elevation_deg, azimuth_deg + 360 * (azimuth_deg < 0)))
-    elevations, azimuths = [pair[0] for pair in angles.values()], [pair[1] for pair in angles.values()]
-    steps = [_step_deg(elevations)] * len(angles)
-    leap = isinstance(sky.time, str) and _LEAP_SECOND.search(sky.time) is not None
-    return Epoch(
-        time, Sky(list(angles), elevations, azimuths, [0.0] * len(angles), steps), _position(sky), leap
+    try:
+        for sat, elevation_deg, azimuth_deg in zip(sky.sat, *given, strict=True):
+            if elevation_deg is not None and azimuth_deg is not None:
+                angles.setdefault(sat, (elevation_deg, azimuth_deg + 360 * (azimuth_deg < 0)))
+    except ValueError:
+        return Fault("bad_field", "JSON sky: `sat`, `elevation_deg` and `azimuth_deg` differ in length")
+    step_deg = _step_deg([elevation_deg for elevation_deg, _ in angles.values()])
+    sats = list(dict.fromkeys(sky.sat))
+    elevations, azimuths = (
+        [angles[sat][part] if sat in angles else math.nan for sat in sats] for part in (0, 1)
     )
+    steps = [step_deg if sat in angles else math.inf for sat in sats]
+    leap = isinstance(sky.time, str) and "23:59:60" in sky.time
+    return Epoch(time, Sky(sats, elevations, azimuths, [0.0] * len(sats), steps), _position(sky), leap)
 
 
 def _step_deg(elevations_deg: list[float]) -> float:

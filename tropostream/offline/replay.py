@@ -7,8 +7,7 @@ from msgspec.structs import astuple, replace
 
 from tropostream.engine.core import Engine, Output
 from tropostream.engine.station import Station
-from tropostream.formats.receiver import Record
-from tropostream.formats.records import Epoch, Reading
+from tropostream.formats.records import Epoch, Reading, Record
 
 _BATCH = 256
 

@@ -1,5 +1,6 @@
 """The configuration file's tables. Every field name here is a public key."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
@@ -42,6 +43,11 @@ class Rovers(Table, frozen=True, kw_only=True):
     idle_s: Annotated[float, Meta(ge=1, le=86400)] = 300.0
 
 
+class EphemerisTable(Table, frozen=True, kw_only=True):
+    feed: SourceTable | str | None = None
+    path: str | None = None
+
+
 class Field(Table, frozen=True, kw_only=True):
     """Where one quantity is found on a topic that already exists."""
 
@@ -60,6 +66,7 @@ class StationTable(Table, frozen=True, kw_only=True):
     sensor_height_m: float | None = None
     gnss: SourceTable | str | None = None
     met: SourceTable | str | None = None
+    timer_s: Annotated[int, Meta(ge=1, le=3600)] | None = None
     pressure: Field | None = None
     temperature: Field | None = None
     humidity: Field | None = None
@@ -81,6 +88,7 @@ class File(Table, frozen=True, kw_only=True):
     rovers: Rovers = field(default_factory=Rovers)
     sky: SkySettings = field(default_factory=SkySettings)
     qc: QcSettings = field(default_factory=QcSettings)
+    ephemeris: EphemerisTable = field(default_factory=EphemerisTable)
     station: list[StationTable] = []
 
 
@@ -96,6 +104,14 @@ class StationConfig(Struct, frozen=True):
     sources: dict[str, SourceSpec] = {}
 
 
+class EphemerisConfig(Struct, frozen=True):
+    """The shared feed is a topic or a source."""
+
+    path: Path | None = None
+    topic: str | None = None
+    source: SourceSpec | None = None
+
+
 class Config(Struct, frozen=True):
     """A checked configuration. Paths in it are absolute."""
 
@@ -104,6 +120,7 @@ class Config(Struct, frozen=True):
     rovers: Rovers
     rover_settings: Settings
     stations: dict[str, StationConfig]
+    ephemeris: EphemerisConfig
 
 
 def is_id(text: str) -> bool:

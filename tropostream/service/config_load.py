@@ -13,6 +13,8 @@ from tropostream.service.config import (
     MAX_ID_LENGTH,
     VERSION,
     Config,
+    EphemerisConfig,
+    EphemerisTable,
     File,
     Mqtt,
     StationConfig,
@@ -55,7 +57,10 @@ def parse_config(document: dict[str, Any], folder: Path) -> Config:
             raise ConfigError(f"station {table.id!r}: {error}") from None
     _check_serial_ports(stations)
     listen = address("http.listen", file.http.listen)
-    return Config(_mqtt(file.mqtt, folder), listen, file.rovers, Settings(file.sky, file.qc), stations)
+    ephemeris = _ephemeris(file.ephemeris, folder)
+    return Config(
+        _mqtt(file.mqtt, folder), listen, file.rovers, Settings(file.sky, file.qc), stations, ephemeris
+    )
 
 
 def address(key: str, text: str) -> tuple[str, int]:
@@ -95,6 +100,18 @@ def _mqtt(mqtt: Mqtt, folder: Path) -> Mqtt:
     return replace(mqtt, **{key: str(folder / name) for key in keys if (name := getattr(mqtt, key))})
 
 
+def _ephemeris(table: EphemerisTable, folder: Path) -> EphemerisConfig:
+    path = None if table.path is None else folder / table.path
+    if table.feed is None:
+        return EphemerisConfig(path)
+    if isinstance(table.feed, str) and not is_url(table.feed):
+        _check_topic("ephemeris.feed", table.feed)
+        return EphemerisConfig(path, table.feed)
+    return EphemerisConfig(
+        path, None, source_spec("ephemeris.feed", table.feed, folder, SENSOR_SILENCE_S, None)
+    )
+
+
 def _station(table: StationTable, prefix: str, folder: Path) -> StationConfig:
     if not is_id(table.id):
         raise ConfigError(f"id: use 1 to {MAX_ID_LENGTH} printable characters, without / + or #")
@@ -107,6 +124,8 @@ def _station(table: StationTable, prefix: str, folder: Path) -> StationConfig:
             f"missing {' and '.join(absent)}: give a whole position, or none to use the receiver's"
         )
     check_sensor_height(site, table.sensor_height_m)
+    if table.timer_s and site is None:
+        raise ConfigError("timer_s needs the station's position: add lat_deg, lon_deg and height_m")
     own_topics, sources = {}, {}
     for feed, value, silence_s in (
         ("gnss", table.gnss, RECEIVER_SILENCE_S),

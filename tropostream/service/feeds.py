@@ -7,8 +7,8 @@ from msgspec.structs import asdict
 
 from tropostream.engine.core import Engine, Observer
 from tropostream.engine.station import Station
-from tropostream.formats.receiver import Receiver, Record
-from tropostream.formats.records import Epoch, Fault, Reading
+from tropostream.formats.receiver import Receiver
+from tropostream.formats.records import Epoch, Fault, Position, Reading, Record
 from tropostream.formats.topic_field import decode_field
 from tropostream.formats.weather import SensorStream
 from tropostream.geodesy.times import DAY_S, WEEK_S
@@ -42,7 +42,9 @@ class Feeds:
         self, station: Station, engine: Engine, observer: Observer, unfinished: set["Feeds"]
     ) -> None:
         self.station = station
-        self.receiver = Receiver(station.settings.sky.max_age_s)
+        self.receiver = Receiver(
+            station.settings.sky.max_age_s, weeks=engine.ephemerides.weeks, ephemerides=station.configured
+        )
         self.lane = Lane(partial(_dropped, observer, station))
         self.heard_at = 0.0
         self._engine = engine
@@ -102,6 +104,17 @@ class Feeds:
             self._unfinished.discard(self)
         else:
             self._unfinished.add(self)
+
+
+class EphemerisFeed(Feeds):
+    """The shared feed. It may be any station's stream: only its ephemerides are used."""
+
+    __slots__ = ()
+
+    def _from_receiver(self, records: Iterable[Record], now: float) -> None:
+        for record in records:
+            if not isinstance(record, Epoch | Position):
+                self._engine.receiver(self.station, record, now)
 
 
 def _dropped(observer: Observer, station: Station, reason: str) -> None:

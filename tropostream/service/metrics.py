@@ -11,6 +11,7 @@ from tropostream import __version__
 from tropostream.engine.station import Station
 
 ROVERS = "#rovers"  # the `station` label of every id that is not configured; no id can hold a #
+SHARED = "#shared"  # and that of inputs which serve all stations
 ON_CLOCK_S = 3600.0  # an epoch further than this from the host's time is a played log or a wrong date
 
 _PROCESSING_BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5)
@@ -39,6 +40,9 @@ class Metrics:
             "parse_errors", "Input that could not be read.", "station", "feed", "reason"
         )
         self.drops = self._counter("drops", "Input or output that was given up.", "station", "reason")
+        self.ignored = self._counter(
+            "ephemerides_ignored", "Satellites in an epoch that had no ephemeris fit to use.", "reason"
+        )
         build = Gauge("tropostream_build_info", "The running version.", ["version"], registry=self.registry)
         build.labels(__version__).set(1)
 

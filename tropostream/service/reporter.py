@@ -8,7 +8,7 @@ from tropostream.engine.core import Observer
 from tropostream.engine.qc import Verdict
 from tropostream.engine.station import Station
 from tropostream.formats.records import Fault
-from tropostream.service.metrics import ROVERS, Metrics
+from tropostream.service.metrics import ROVERS, SHARED, Metrics
 
 REPEAT_S = 60.0  # one line for each station and reason in this time
 LINES_PER_S = 10  # and no more than this in all
@@ -36,6 +36,16 @@ class Reporter(Observer):
         self._metrics.verdicts.labels(verdict.quantity, verdict.status, verdict.reason or "none").inc()
         if verdict.status == "rejected":
             self._log(station, f"{verdict.quantity} rejected ({verdict.reason})", verdict.detail)
+
+    def ignored(self, reason: str, count: int) -> None:
+        self._metrics.ignored.labels(reason).inc(count)
+        if reason == "disagrees":
+            detail = "a receiver's angle is degrees from its ephemeris: check the station's position and date"
+            self._log(None, "ephemeris disagrees", detail)
+
+    def shared_fault(self, feed: str, fault: Fault) -> None:
+        self._metrics.parse_errors.labels(SHARED, feed, fault.reason).inc()
+        self._log(None, f"{feed} {fault.reason}", fault.detail)
 
     def refused(self, reason: str, detail: str) -> None:
         """A message that belongs to no station or rover."""

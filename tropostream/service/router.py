@@ -9,8 +9,9 @@ from tropostream.engine.core import Engine
 from tropostream.engine.station import Station
 from tropostream.formats.sky_json import is_json
 from tropostream.service.config import Config, Field, StationConfig, is_id
-from tropostream.service.feeds import Feeds
+from tropostream.service.feeds import EphemerisFeed, Feeds
 from tropostream.service.inbox import Inbox
+from tropostream.service.metrics import SHARED
 from tropostream.service.reporter import Reporter
 
 MAX_PAYLOAD_BYTES = {"gnss": 1 << 20, "met": 64 << 10}
@@ -36,6 +37,10 @@ class Router:
         self.unfinished: set[Feeds] = set()
         for station in config.stations.values():
             self._add_station(station)
+        shared = Station(SHARED, config.rover_settings, configured=True)
+        self.ephemeris_feed = EphemerisFeed(shared, engine, reporter, self.unfinished)
+        if config.ephemeris.topic:
+            self._routes.setdefault(config.ephemeris.topic, []).append(_Route(self.ephemeris_feed, "gnss"))
 
     def topics(self) -> list[str]:
         """The subscriptions. They do not overlap, as a broker may then send a message twice."""

@@ -9,21 +9,26 @@ from tropostream.engine.core import Engine, Output
 from tropostream.engine.station import Station
 from tropostream.errors import ConfigError
 from tropostream.formats.messages import Slant, encode
+from tropostream.geodesy.times import gps_from_utc
 from tropostream.service import http
 from tropostream.service.broker import Broker
-from tropostream.service.config import Config, StationConfig
+from tropostream.service.config import Config
+from tropostream.service.feeds import Feeds
+from tropostream.service.files import watch_metrics, watches
 from tropostream.service.inbox import Inbox
-from tropostream.service.metrics import ON_CLOCK_S, Metrics, station_metrics
+from tropostream.service.metrics import ON_CLOCK_S, SHARED, Metrics, station_metrics
 from tropostream.service.reporter import Reporter
 from tropostream.service.router import Router
 from tropostream.service.sources.intake import Intake
 from tropostream.service.sources.pool import Pool
+from tropostream.service.sources.spec import SourceSpec
 
 _READ_AHEAD = 1000  # reading is far cheaper than answering, so a backlog gathers here, where it is bounded
 _SLICE_S = 0.005  # of work, between turns of the event loop
 _TICK_S = 0.05
 _REVIEW_S = 5.0  # each station's ageing inputs are looked at this often
 _REVIEW_BATCH = 50
+_RECEIVER_QUIET_S = 35.0  # longer than the 30 s between a slow receiver's epochs
 
 log = logging.getLogger(__name__)
 
@@ -40,8 +45,12 @@ class Worker:
         self.broker = Broker(config.mqtt, self._router.topics(), self._on_message, self._on_connect)
         self.sources = Pool()
         for station in config.stations.values():
-            self._add_sources(station)
+            self._add_sources(self._router.stations[station.table.id], station.sources)
+        if config.ephemeris.source:
+            self._add_sources(self._router.ephemeris_feed, {"gnss": config.ephemeris.source})
+        self.watches = watches(config, self.engine, self._reporter)
         self._scheduled = False
+        self._orbiting = 0
         self.url = ""
         self._add_metrics()
 
@@ -50,22 +59,26 @@ class Worker:
         app = http.application(self.metrics.registry, lambda: self.broker.problem)
         async with http.serving(app, *self._config.listen) as self.url, asyncio.TaskGroup() as tasks:
             log.info("%d stations; metrics at %s/metrics", len(self._config.stations), self.url)
+            for watch in self.watches:
+                await watch.look()
+                tasks.create_task(watch.run())
             tasks.create_task(self.broker.run())
+            tasks.create_task(self._serve_timers())
             tasks.create_task(self.sources.run())
             tasks.create_task(self._close_silent_cycles())
             tasks.create_task(self._review())
             tasks.create_task(self._forget_rovers())
 
-    def _add_sources(self, station: StationConfig) -> None:
-        station_id = station.table.id
-        feeds = self._router.stations[station_id]
-        for feed, spec in station.sources.items():
+    def _add_sources(self, feeds: Feeds, sources: dict[str, SourceSpec]) -> None:
+        station_id = feeds.station.id
+        for feed, spec in sources.items():
             read = feeds.gnss_stream if feed == "gnss" else feeds.met_stream
             intake = Intake(self._inbox, feeds.lane, read, self._schedule)
             try:
                 self.sources.add((station_id, feed), spec, intake.on_bytes)
             except ConfigError as error:
-                raise ConfigError(f"station {station_id!r}: {feed}.{error}") from None
+                key = "ephemeris.feed" if station_id == SHARED else f"station {station_id!r}: {feed}"
+                raise ConfigError(f"{key}.{error}") from None
 
     def _add_metrics(self) -> None:
         metrics, broker = self.metrics, self.broker
@@ -76,6 +89,10 @@ class Worker:
         metrics.gauge("inbox_bytes", "Input waiting to be handled.", lambda: self._inbox.bytes)
         metrics.collect(lambda: station_metrics(list(self.engine.stations.values())))
         metrics.collect(self.sources.metrics)
+        metrics.collect(lambda: watch_metrics(self.watches))
+        metrics.gauge(
+            "ephemeris_satellites", "Satellites that have a usable ephemeris now.", lambda: self._orbiting
+        )
 
     def _on_connect(self) -> None:
         """A broker that has restarted may have lost the retained messages."""
@@ -144,6 +161,26 @@ class Worker:
                 if not feeds.lane.waiting and now >= (feeds.receiver.deadline or now):
                     feeds.fell_silent()
                     self._schedule()
+
+    async def _serve_timers(self) -> None:
+        """A station on a timer is served from ephemerides whenever its receiver is silent."""
+        while True:
+            await asyncio.sleep(1.001 - time.time() % 1)
+            second = int(time.time())
+            orbits = self.engine.ephemerides.at(gps_from_utc(second))
+            self._orbiting = len(orbits.usable) if orbits else 0
+            due = [
+                c.table
+                for c in self._config.stations.values()
+                if c.table.timer_s and not second % c.table.timer_s
+            ]
+            for count, table in enumerate(due, 1):
+                station = self.engine.stations[table.id]
+                if station.epoch_at is None or abs(second - station.epoch_at) > _RECEIVER_QUIET_S:
+                    self.engine.timer(station, second, time.time())
+                    self._schedule()
+                if count % _REVIEW_BATCH == 0:
+                    await asyncio.sleep(0)
 
     async def _review(self) -> None:
         await asyncio.sleep(_REVIEW_S)  # retained weather gets the first word

@@ -1,0 +1,182 @@
+"""Fine elevations from whole degrees: the moment at which a report steps fixes the true elevation.
+
+Arcs are followed as if the receiver rounded. The caller adds the half degree if it truncates.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import Struct
+
+from tropostream.engine import arc_filter
+from tropostream.engine.arc_filter import UNIT_S, Floats
+from tropostream.engine.arc_table import (
+    BOUNDARY,
+    CROSSED_AT,
+    ENTERED_AT,
+    FORGET_S,
+    PACE,
+    REPORTED,
+    SEEN_AT,
+    STATE,
+    USED_AT,
+    VARIANCE_TERMS,
+    ArcTable,
+    Ints,
+)
+from tropostream.engine.ephemerides import SATELLITES
+from tropostream.engine.reporting import Reporting
+
+_RAD = np.pi / 180
+_FLICKER_S = 60.0  # steps to and fro within this time are one crossing
+_LONGEST_WINDOW_S = 130.0  # over a longer gap, a step says little about when it happened
+_USUAL_DEG_PER_S = 0.005
+_LONGEST_STAY_S = 2000.0  # a longer one says that the satellite is slow, and nothing of its turning
+_LOST_SIGMAS = 5.0
+_WELL_KNOWN_DEG = 0.05
+_EDGE_DEG = 0.499  # so that a tracked elevation still rounds to the reported one
+_NODES = (np.arange(6)[:, None] + 0.5) / 6
+
+
+def _usual_pace(sat: str) -> float:
+    """Geostationary, inclined geosynchronous or medium orbit. An arc that proves livelier overrules this."""
+    beidou = int(sat[1:]) if sat[0] == "C" else 0
+    if sat[0] == "S" or 1 <= beidou <= 5 or beidou >= 59:
+        return 0.03
+    return 0.4 if sat[0] in "JI" or beidou in (6, 7, 8, 9, 10, 13, 16, 38, 39, 40) else 1.0
+
+
+_PACE = np.array([_usual_pace(sat) for sat in SATELLITES])
+
+
+class Reports(Struct, frozen=True):
+    """Whole-degree elevations, at most one for each station and satellite. `owner` indexes `receivers`."""
+
+    receivers: Sequence[Reporting]
+    owner: Ints
+    slot: Ints
+    sat: Ints
+    time: Floats  # of the epoch
+    age_s: Floats
+    elevation_deg: Floats
+    moved_deg: Floats | None  # what a rover's travel since the last epoch adds to each elevation
+
+
+class Tracker:
+    def __init__(self) -> None:
+        self.table = ArcTable()
+
+    def follow(self, reports: Reports, now: float) -> tuple[Floats, Floats]:
+        """Elevation at the epoch and its standard deviation, in degrees. NaN where the arc is not known."""
+        table, reported = self.table, reports.elevation_deg
+        rows = table.rows(reports.slot, reports.sat, now)
+        if reports.moved_deg is not None:
+            table.arcs[rows, STATE.start] += np.cos(reported * _RAD) * reports.moved_deg * _RAD
+        arcs = table.arcs.take(rows, axis=0)
+        seen_at = reports.time - reports.age_s
+        gap_s = seen_at - arcs[:, SEEN_AT]
+        news = np.flatnonzero(
+            (reported != arcs[:, REPORTED]) | (np.abs(gap_s - FORGET_S / 2 + 1) > FORGET_S / 2)
+        )
+        if len(news):
+            self._take_news(reports, news, rows[news], seen_at[news], gap_s[news])
+            arcs[news] = table.arcs[rows[news]]
+        table.arcs[rows, SEEN_AT] = seen_at
+        table.arcs[rows, USED_AT] = now
+
+        columns = np.ascontiguousarray(arcs.T)
+        elapsed = (reports.time - columns[CROSSED_AT]) / UNIT_S
+        sine, rate, variance = arc_filter.predict(columns[STATE], columns[VARIANCE_TERMS], elapsed)
+        habits = np.array([(each.noise_deg, each.refresh_s) for each in reports.receivers]).T
+        noise_deg, refresh_s = habits.take(reports.owner, axis=1)
+        per_degree = np.cos(np.minimum(reported, 89.0) * _RAD) * _RAD
+        predicted = np.arcsin(np.minimum(np.maximum(sine, -1), 1)) / _RAD
+        drift_deg_per_s = rate / per_degree / UNIT_S
+        # The report still bounds the truth: to its degree, moved on by the time since the receiver made it.
+        centre = reported + drift_deg_per_s * (reports.age_s + refresh_s / 2)
+        half = _EDGE_DEG + np.abs(drift_deg_per_s) * (refresh_s / 2 + reports.age_s / 10)
+        offset, variance = _within(predicted - centre, np.sqrt(np.abs(variance)) / per_degree + 1e-4, half)
+        # Noise in the steps may be a lag, which moves them all one way and cannot be seen.
+        return centre + offset, np.sqrt(variance + 3 * noise_deg**2)
+
+    def _take_news(self, reports: Reports, news: Ints, rows: Ints, seen_at: Floats, gap_s: Floats) -> None:
+        arcs, reported = self.table.arcs, reports.elevation_deg[news]
+        step = reported - arcs[rows, REPORTED]
+        crossing = (np.abs(step) == 1) & (gap_s > 0) & (gap_s <= _LONGEST_WINDOW_S)
+        if crossing.any():
+            receivers = [reports.receivers[owner] for owner in reports.owner[news[crossing]].tolist()]
+            parts = rows, seen_at, gap_s, step, _PACE[reports.sat[news]]
+            self._cross(receivers, *(part[crossing] for part in parts))
+        if not crossing.all():
+            arcs[rows[~crossing], BOUNDARY : VARIANCE_TERMS.stop] = np.nan
+        arcs[rows, REPORTED], arcs[rows, ENTERED_AT] = reported, seen_at
+
+    def _cross(
+        self,
+        receivers: list[Reporting],
+        rows: Ints,
+        seen_at: Floats,
+        gap_s: Floats,
+        step: Floats,
+        usual_pace: Floats,
+    ) -> None:
+        table, arcs = self.table, self.table.arcs[rows]
+        for receiver, time in zip(receivers, seen_at.tolist(), strict=True):
+            receiver.stepped(time)
+        noise_deg, refresh_s = np.array([(each.noise_deg, each.refresh_s) for each in receivers]).T
+        window_s = np.maximum(gap_s, refresh_s)
+        crossed_at = seen_at - window_s / 2
+        boundary = arcs[:, REPORTED] + step / 2
+        sine, per_degree = np.sin(boundary * _RAD), np.cos(boundary * _RAD) * _RAD
+        elapsed_s = np.maximum(crossed_at - arcs[:, CROSSED_AT], 0)
+        state, covariance = arc_filter.advance(
+            arcs[:, STATE], table.covariance[rows], elapsed_s / UNIT_S, arcs[:, PACE]
+        )
+
+        # A satellite that has stayed long in one degree cannot be fast.
+        stay_s = seen_at - arcs[:, ENTERED_AT]
+        shown_pace = np.where(np.abs(boundary - arcs[:, BOUNDARY]) == 1, 1 / stay_s / _USUAL_DEG_PER_S, 0)
+        pace = np.minimum(np.maximum(usual_pace, shown_pace), 1)
+        speed = 1 / (1 / (pace * _USUAL_DEG_PER_S) + stay_s) * per_degree * UNIT_S
+        slope = np.where(np.isnan(elapsed_s), speed, np.abs(state[:, 1])) / UNIT_S
+        timing = (slope * window_s) ** 2 / 12
+        variance = timing + (noise_deg * per_degree) ** 2
+        flicker = (boundary == arcs[:, BOUNDARY]) & (elapsed_s < _FLICKER_S)
+        blur = np.where(flicker, (slope * elapsed_s) ** 2, 0)  # moves the crossing, and leaves the rate alone
+        covariance[:, 0, 0] += blur
+        variance += blur
+        miss, expected = (sine - state[:, 0]) ** 2, covariance[:, 0, 0] + variance
+        excess = np.where(flicker, miss, miss - covariance[:, 0, 0] - timing) / per_degree**2
+        for at in np.flatnonzero(expected < (_WELL_KNOWN_DEG + 3 * noise_deg) ** 2 * per_degree**2).tolist():
+            receivers[at].surprised(excess[at])
+        state, covariance = arc_filter.update(state, covariance, sine, variance)
+
+        afresh = ~(miss < _LOST_SIGMAS**2 * expected + (_WELL_KNOWN_DEG * per_degree) ** 2)
+        if afresh.any():
+            timing = (speed * window_s / UNIT_S) ** 2 / 12 + (noise_deg * per_degree) ** 2
+            first = arc_filter.start(
+                sine, timing, speed * step, np.minimum(stay_s, _LONGEST_STAY_S) / UNIT_S, pace
+            )
+            state[afresh], covariance[afresh] = first[0][afresh], first[1][afresh]
+        arcs[:, BOUNDARY], arcs[:, CROSSED_AT], arcs[:, PACE] = boundary, crossed_at, pace
+        arcs[:, STATE], arcs[:, VARIANCE_TERMS] = state, arc_filter.variance_terms(covariance, pace)
+        table.arcs[rows], table.covariance[rows] = arcs, covariance
+
+
+def _within(mean: Floats, sigma: Floats, half: Floats) -> tuple[Floats, Floats]:
+    """Mean and variance of a normal distribution that is known to lie within ±`half`."""
+    # A prediction well outside is wrong, and says so by spreading.
+    sigma = sigma + np.maximum(np.abs(mean) - half - sigma, 0)
+    variance = sigma**2
+    cut = np.flatnonzero(np.abs(mean) + 2 * sigma > half)
+    if len(cut):
+        centre, spread, edge = mean[cut], sigma[cut], half[cut]
+        low, high = np.maximum(centre - 3 * spread, -edge), np.minimum(centre + 3 * spread, edge)
+        nodes = low + (high - low) * _NODES
+        weights = np.exp(-0.5 * ((nodes - centre) / spread) ** 2)
+        weights /= weights.sum(axis=0)
+        mean[cut] = bounded = (weights * nodes).sum(axis=0)
+        variance[cut] = (weights * (nodes - bounded) ** 2).sum(axis=0) + (
+            (high - low) / len(_NODES)
+        ) ** 2 / 12
+    return mean, variance

@@ -1,0 +1,98 @@
+"""RTCM 3: who was observed when, and where the station stands. Only the headers of observations are read."""
+
+from functools import lru_cache
+
+from msgspec import Struct
+
+from tropostream.formats.records import Position
+from tropostream.geodesy.frames import to_geodetic
+from tropostream.geodesy.times import BEIDOU_BEHIND_GPS_S, DAY_S, GLONASS_AHEAD_OF_UTC_S, WEEK_S
+
+POSITION_TYPES = (1005, 1006)
+
+# MSM1 to MSM7 of each system: its RINEX letter, and the number of its first satellite.
+MSM_SYSTEMS = {
+    10 * tens + kind: system
+    for tens, system in enumerate(
+        [("G", 1), ("R", 1), ("E", 1), ("S", 20), ("J", 1), ("C", 1), ("I", 1)], 107
+    )
+    for kind in range(1, 8)
+}
+# The legacy messages: system, and the bits that each satellite takes.
+LEGACY = {
+    **{kind: ("G", bits) for kind, bits in zip(range(1001, 1005), (58, 74, 101, 125), strict=True)},
+    **{kind: ("R", bits) for kind, bits in zip(range(1009, 1013), (64, 79, 107, 130), strict=True)},
+}
+_UNKNOWN_DAY = 7
+
+
+class Observed(Struct, frozen=True):
+    """`phase_s` is a GPS time of week if `period_s` is a week; GLONASS gives a UTC time of day.
+
+    `weekday` is then GLONASS's own, if sent. `last` says that no more observations follow for this epoch.
+    """
+
+    system: str
+    sats: list[str]
+    phase_s: float
+    period_s: float
+    last: bool
+    weekday: int | None = None
+
+
+def message_type(frame: bytes) -> int:
+    """0 for the empty frames that some casters send to keep a line open."""
+    return frame[3] << 4 | frame[4] >> 4 if len(frame) >= 8 else 0
+
+
+def bits(frame: bytes, start: int, count: int, *, signed: bool = False) -> int:
+    """A field of the message, counting from its type. Raises ValueError past its end."""
+    first, end = 3 + start // 8, 3 + (start + count + 7) // 8
+    if end > len(frame) - 3:
+        raise ValueError("the message is too short")
+    value = int.from_bytes(frame[first:end]) >> (-(start + count) % 8) & ((1 << count) - 1)
+    return value - (1 << count) if signed and value >> (count - 1) else value
+
+
+def observed(frame: bytes, kind: int) -> Observed | None:
+    """None if the message holds no observations. Raises ValueError if it is malformed."""
+    weekday = _UNKNOWN_DAY
+    if kind in MSM_SYSTEMS:
+        system, first = MSM_SYSTEMS[kind]
+        header = bits(frame, 24, 113)
+        millis, more = header >> 83, header >> 82 & 1
+        sats = _masked(system, first, header & (1 << 64) - 1)
+        if system == "R":
+            weekday, millis = divmod(millis, 1 << 27)
+    elif kind in LEGACY:
+        system, size = LEGACY[kind]
+        width = 27 if system == "R" else 30
+        millis, more, count = bits(frame, 24, width), bits(frame, 24 + width, 1), bits(frame, 25 + width, 5)
+        numbers = [bits(frame, 34 + width + size * index, 6) for index in range(count)]
+        sats = [sat for number in numbers if (sat := legacy_id(system, number))]
+    else:
+        return None
+    if millis / 1000 >= (DAY_S + 1 if system == "R" else WEEK_S):
+        raise ValueError("not a time")
+    if system == "R":
+        day = None if weekday == _UNKNOWN_DAY else weekday
+        return Observed(system, sats, millis / 1000 - GLONASS_AHEAD_OF_UTC_S, DAY_S, not more, day)
+    return Observed(system, sats, millis / 1000 + BEIDOU_BEHIND_GPS_S * (system == "C"), WEEK_S, not more)
+
+
+def legacy_id(system: str, number: int) -> str | None:
+    if 40 <= number <= 58:  # SBAS, PRN 120 onwards
+        return f"S{number - 20}"
+    return f"{system}{number:02d}" if 1 <= number <= 32 else None
+
+
+@lru_cache(maxsize=4096)
+def _masked(system: str, first: int, mask: int) -> list[str]:
+    return [f"{system}{first + index:02d}" for index in range(64) if mask >> (63 - index) & 1]
+
+
+@lru_cache(maxsize=4096)
+def station_position(frame: bytes) -> Position | None:
+    """The antenna reference point of a 1005 or 1006; None for the zeros of a station not yet surveyed."""
+    x, y, z = (bits(frame, start, 38, signed=True) / 1e4 for start in (34, 74, 114))
+    return Position(*to_geodetic(x, y, z)) if x or y or z else None
