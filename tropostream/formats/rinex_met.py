@@ -10,7 +10,8 @@ from msgspec import Struct
 from tropostream.errors import InputError
 from tropostream.formats.dates import full_year
 from tropostream.formats.quantities import HUMIDITY, PRESSURE, TEMPERATURE, Gathered, to_number
-from tropostream.formats.records import Fault, Reading
+from tropostream.formats.records import Fault, Position, Reading
+from tropostream.formats.stations_csv import position_at
 from tropostream.formats.textfile import read_lines
 from tropostream.formats.timestamps import parse_time
 
@@ -31,6 +32,7 @@ class MetHeader(Struct, frozen=True):
     marker_name: str | None
     sensor_height_m: float | None
     types: tuple[str, ...]
+    sensor_position: Position | None = None
 
 
 def is_rinex(lines: Iterable[str]) -> bool:
@@ -61,7 +63,7 @@ def _header(path: Path, first: tuple[int, str], lines: Iterator[tuple[int, str]]
         raise InputError(
             f"{path}, line {number}: not RINEX meteorological data of version 2 to 4: give a MET file"
         )
-    marker, height_m, count = None, None, None
+    marker, height_m, position, count = None, None, None, None
     types: list[str] = []
     for number, line in lines:
         label = line.upper().rstrip()
@@ -77,13 +79,15 @@ def _header(path: Path, first: tuple[int, str], lines: Iterator[tuple[int, str]]
         elif (at := label.find("PR SENSOR POS XYZ/H")) >= 0:
             with suppress(ValueError):
                 height_m = to_number(line[42:at] if at == 57 else "".join(line[:at].split()[3:4])) or None
+                x_m, y_m, z_m = (to_number(word) or 0.0 for word in line[:at].split()[:3])
+                position = position_at(x_m, y_m, z_m)
         elif "END OF HEADER" in label:
             if count != len(types) or not _TYPES.keys() & types:
                 raise InputError(
                     f"{path}, line {number}: '# / TYPES OF OBSERV' must list as many types as it counts, "
                     "with PR, TD or HR among them: mend the header"
                 )
-            return MetHeader(float(opening[1]), marker, height_m, tuple(types))
+            return MetHeader(float(opening[1]), marker, height_m, tuple(types), position)
     raise InputError(f"{path}, line {number}: the file ends before END OF HEADER: fetch it again")
 
 

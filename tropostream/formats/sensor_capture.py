@@ -45,7 +45,7 @@ def read_capture(
 
 
 def _messages(lines: Iterable[str]) -> Iterator[tuple[int, str, tuple[str, Decoded]]]:
-    for number, text in _documents(lines):
+    for number, text in documents(lines):
         if text.lstrip().startswith(("#", "//")):
             continue
         if "\n" in text or (len(text) > MAX_LINE and text.startswith("[")):
@@ -57,7 +57,7 @@ def _messages(lines: Iterable[str]) -> Iterator[tuple[int, str, tuple[str, Decod
             yield number, stamp, (stamp, items)
 
 
-def _documents(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+def documents(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
     """Lines, except that JSON laid out over several, from a lone opening bracket on, comes as one text."""
     block: list[str] = []
     start = size = 0

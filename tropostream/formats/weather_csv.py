@@ -1,12 +1,15 @@
 """Weather in a table: a time column, and any of pressure, temperature and humidity."""
 
-import unicodedata
 from collections.abc import Iterable, Iterator
+from typing import TypeAlias
 
 from tropostream.errors import InputError
 from tropostream.formats.quantities import HUMIDITY, PRESSURE, TEMPERATURE, UNITS, convert, is_sea_level_key
 from tropostream.formats.records import Reading
+from tropostream.formats.stations_csv import STATION_COLUMN, folded
 from tropostream.formats.table import TIME_COLUMNS, Cells, Columns, Table
+
+WeatherColumns: TypeAlias = dict[str, tuple[str, tuple[float, float]]]  # a quantity's column and conversion
 
 _UNIT_OF = {
     **{f"pressure_{unit.lower()}": (PRESSURE, unit) for unit in UNITS[PRESSURE]},
@@ -19,14 +22,20 @@ COLUMNS: Columns = {
     "pressure_hpa": ("pressure", "station_pressure", "station_pressure_hpa"),
     "temperature_c": ("temperature", "temperature_degc", "temp_c", "air_temperature", "air_temperature_c"),
     "humidity_pct": ("humidity", "rh", "rh_pct", "relative_humidity", "relative_humidity_pct"),
-    "station": ("station_id",),
+    **STATION_COLUMN,
 }
 REQUIRED = (tuple(TIME_COLUMNS), tuple(_UNIT_OF))
 
 
 def read_weather_table(table: Table, date_order: str | None, station: str | None) -> Iterator[Reading]:
     """One reading for each row that has a time."""
-    columns: dict[str, tuple[str, tuple[float, float]]] = {}
+    columns = weather_columns(table)
+    for line, time, row in table.timed_rows(date_order, _of_one_station(table, station)):
+        yield reading_in(table, columns, line, time, row)
+
+
+def weather_columns(table: Table) -> WeatherColumns:
+    columns: WeatherColumns = {}
     for name, (quantity, unit) in _UNIT_OF.items():
         if name in table.header.positions:
             columns.setdefault(quantity, (name, UNITS[quantity][unit]))
@@ -34,12 +43,15 @@ def read_weather_table(table: Table, date_order: str | None, station: str | None
         table.fault(
             table.header.line, "sea_level_pressure", "sea-level pressure is not used: add pressure_hpa"
         )
-    for line, time, row in table.timed_rows(date_order, _of_one_station(table, station)):
-        values = {
-            quantity: convert(quantity, table.number(line, row, name), factors)
-            for quantity, (name, factors) in columns.items()
-        }
-        yield Reading(time, values.get(PRESSURE), values.get(TEMPERATURE), values.get(HUMIDITY))
+    return columns
+
+
+def reading_in(table: Table, columns: WeatherColumns, line: int, time: float, row: Cells) -> Reading:
+    values = {
+        quantity: convert(quantity, table.number(line, row, name), factors)
+        for quantity, (name, factors) in columns.items()
+    }
+    return Reading(time, values.get(PRESSURE), values.get(TEMPERATURE), values.get(HUMIDITY))
 
 
 def _of_one_station(table: Table, station: str | None) -> Iterable[tuple[int, Cells]]:
@@ -48,10 +60,10 @@ def _of_one_station(table: Table, station: str | None) -> Iterable[tuple[int, Ce
     first_lines: dict[str, int] = {}
     kept = []
     for line, row in table.rows():
-        name = _folded(row["station"])
+        name = folded(row["station"])
         if name and (row.get("time") or row.get("date")):
             first_lines.setdefault(name, line)
-        if station is None or name == _folded(station):
+        if station is None or name == folded(station):
             kept.append((line, row))
     names = ", ".join(list(first_lines)[:8]) + (", ..." if len(first_lines) > 8 else "")
     if station is None and len(first_lines) > 1:
@@ -62,7 +74,3 @@ def _of_one_station(table: Table, station: str | None) -> Iterable[tuple[int, Ce
     if station is not None and not kept:
         raise InputError(f"{table.path}: no row is for station {station!r}: the file holds {names}")
     return kept
-
-
-def _folded(station: str) -> str:
-    return unicodedata.normalize("NFKC", station).upper()
