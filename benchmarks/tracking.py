@@ -43,6 +43,7 @@ class Case:
     name: str
     every_s: int = 1  # between GSV
     refresh_s: int = 1  # between the receiver's own computations of the angles
+    in_turn: bool = False  # it renews one satellite at a time, not all together
     noise_deg: float = 0.0
     truncates: bool = False
     rounding: str = "round"
@@ -74,7 +75,8 @@ def _site(case: Case, elapsed_s: int) -> Site:
 def _cycles(
     store: EphemerisStore, case: Case, start: int, seconds: int
 ) -> Iterator[tuple[bytes, dict[str, float]]]:
-    chance, sky = random.Random(1), b""
+    chance = random.Random(1)
+    reported: dict[str, tuple[int, int]] = {}
     for elapsed_s in range(seconds):
         time, site = start + elapsed_s, _site(case, elapsed_s)
         orbits = store.at(gps_s := gps_from_utc(time))
@@ -82,14 +84,21 @@ def _cycles(
         states = orbits.state[orbits.status == 0].T
         angles = look_angles(np.array(horizon(site))[:, None], states, np.array(gps_s - orbits.gps_s))
         seen = [row for row in zip(orbits.usable, *angles, strict=True) if row[1] >= case.lowest_deg]
-        if elapsed_s % case.refresh_s == 0:
-            sky = b""
-            for system, (talker, offset) in _TALKERS.items():
-                rows = [row for row in seen if row[0][0] == system]
-                noisy = (
-                    (int(s[1:]) + offset, abs(e + chance.gauss(0, case.noise_deg)), a) for s, e, a in rows
+        for sat, elevation_deg, azimuth_deg in seen:
+            turn = int(sat[1:]) * 7 + ord(sat[0]) if case.in_turn else 0
+            if sat not in reported or (elapsed_s + turn) % case.refresh_s == 0:
+                reported[sat] = (
+                    case.whole(abs(elevation_deg + chance.gauss(0, case.noise_deg))),
+                    round(azimuth_deg),
                 )
-                sky += gsv(*((n, case.whole(e), round(a)) for n, e, a in noisy), talker=talker)
+        reported = {sat: reported[sat] for sat, *_ in seen}
+        sky = b"".join(
+            gsv(
+                *((int(sat[1:]) + offset, *pair) for sat, pair in reported.items() if sat[0] == system),
+                talker=talker,
+            )
+            for system, (talker, offset) in _TALKERS.items()
+        )
         place = f"{_minutes(site.lat_deg):010.5f},N,{_minutes(site.lon_deg):011.5f},E"
         cycle = rmc(time) + (b"" if elapsed_s % case.every_s else sky) + gga(time, place=place)
         yield cycle, {sat: elevation_deg for sat, elevation_deg, _ in seen}
@@ -167,6 +176,7 @@ CASES = [
     Case("GSV every 5 s", every_s=5),
     Case("GSV every 30 s", every_s=30),
     Case("Angles renewed every 20 s", refresh_s=20),
+    Case("Each satellite renewed in turn, every 60 s", refresh_s=60, in_turn=True),
     Case("Flicker from 0.02° of noise", noise_deg=0.02),
     Case("A rover circling at 30 m/s", speed_m_per_s=30),
     Case("Satellites listed only from 5°", lowest_deg=5),
@@ -177,7 +187,7 @@ CASES = [
 
 def main() -> None:
     store = orbits_of(Path(os.environ.get("TROPOSTREAM_TEST_DATA", "../shared/data")))
-    starts = [round(unix(f"2020-06-25T{hour:02d}:00:00Z")) for hour in range(1, 24, 3)]
+    starts = [round(unix(f"2020-06-25T{hour:02d}:00:00Z")) for hour in range(1, 24, 3)]  # cold starts
     print("| Receiver | Stepped three times | Medium orbits | All | In 2σ |\n|---|---|---|---|---|")
     runs = [(case.name, case, starts, 3600, 900) for case in CASES]
     runs.insert(2, ("GSV every second, hours 2 to 12", CASES[0], starts[:1], 12 * 3600, 3600))

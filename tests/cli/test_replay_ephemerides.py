@@ -102,7 +102,9 @@ def test_a_receivers_own_ephemerides_agree_with_its_gsv(cli, data):
     assert last["sat_geometry"].count("ephemeris") >= 35
     apart = [abs(deg - float(gpsd[sat]["elevation_deg"])) for sat, deg, *_ in rows(last) if sat in gpsd]
     assert len(apart) >= 35
-    assert max(apart) < 0.7
+    assert (
+        max(apart) < 1.1
+    )  # half a degree of rounding, and it renews each satellite only once a minute or so
 
 
 @pytest.mark.parametrize(

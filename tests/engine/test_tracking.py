@@ -12,7 +12,7 @@ from tropostream.formats.records import Epoch, Sky
 
 SETTINGS = Settings(SkySettings(rounding="round"), site=surveyed_site(45, 7, 100))
 LEAST_GAIN = {"GSV every 30 s": 3, "Angles renewed every 20 s": 4, "Truncating, not yet known": 1}
-LEAST_GAIN |= {"Flicker from 0.02° of noise": 7}
+LEAST_GAIN |= {"Flicker from 0.02° of noise": 7, "Each satellite renewed in turn, every 60 s": 1.2}
 
 
 @pytest.fixture(scope="module")
