@@ -12,19 +12,22 @@ from tropostream.atmosphere.table import read_table
 class Harmonics:
     """Fields on the globe, from a table with columns `n`, `m`, `<field>_cos` and `<field>_sin`.
 
+    A field whose columns have `cos` and `sin` elsewhere in their names marks the place with `{}`.
+
     P_nm(sin φ) is cos^m φ times the m-th derivative of Legendre's P_n. Summing those polynomials over n in
     advance leaves one small matrix product per site, in place of the recursion.
     """
 
     def __init__(self, table: str, fields: Sequence[str]) -> None:
         columns = read_table(table)
+        names = [field if "{}" in field else field + "_{}" for field in fields]
         size = int(max(columns["n"])) + 1
         legendre = [Legendre.basis(n).convert(kind=Polynomial) for n in range(size)]
         weights = np.zeros((len(fields), size, size), dtype=np.complex128)
         for row, (n, m) in enumerate(zip(columns["n"], columns["m"], strict=True)):
             polynomial = np.asarray(legendre[int(n)].deriv(int(m)).coef, dtype=np.float64)
-            for i, field in enumerate(fields):
-                coefficient = complex(columns[f"{field}_cos"][row], -columns[f"{field}_sin"][row])
+            for i, name in enumerate(names):
+                coefficient = complex(columns[name.format("cos")][row], -columns[name.format("sin")][row])
                 weights[i, int(m), : len(polynomial)] += coefficient * polynomial
         self._weights = weights
         self._powers = np.arange(size)

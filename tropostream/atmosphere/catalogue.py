@@ -1,0 +1,125 @@
+"""Every model by name, and the pairings that make sense."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from tropostream.atmosphere import closed_forms, formulas
+from tropostream.atmosphere.climate import Climate, Climatology
+from tropostream.atmosphere.gmf import Gmf
+from tropostream.atmosphere.grids import Grids
+from tropostream.atmosphere.height import TROPOPAUSE_M
+from tropostream.atmosphere.model import MEASURED, MappingFunction, Model, ModelSettings
+from tropostream.atmosphere.mops import mops
+from tropostream.atmosphere.niell import Niell
+from tropostream.atmosphere.numeric import Array
+from tropostream.atmosphere.standard import gpt, standard
+from tropostream.atmosphere.unb3m import HIGHEST_M, Unb3m
+from tropostream.atmosphere.vmf import Vmf1, Vmf3
+from tropostream.errors import ConfigError
+from tropostream.geodesy.site import Site
+
+__all__ = [
+    "CLIMATOLOGIES",
+    "DEFAULT_MODEL",
+    "FORMULAS",
+    "MAPPINGS",
+    "MEASURED",
+    "Grids",
+    "Model",
+    "ModelSettings",
+    "choose",
+]
+
+
+def _placed(climate: Callable[[Site, Array], Climate[Array]], site: Site) -> Climatology:
+    return partial(climate, site)
+
+
+_SELF_MAPPED = MappingFunction(
+    "saastamoinen-1972", closed=closed_forms.saastamoinen_1972, lowest_deg=10.0, altitudes_m=(0.0, 5000.0)
+)
+_FORMULAS: dict[str, formulas.Formula] = {
+    "saastamoinen": formulas.saastamoinen_davis,
+    _SELF_MAPPED.name: formulas.saastamoinen_1972,
+    "hopfield": formulas.hopfield,
+    "hopfield-height": formulas.hopfield_height,
+    "askne-nordius": formulas.askne,
+}
+_CLIMATOLOGIES: dict[str, Callable[[Grids], Callable[[Site], Climatology]]] = {
+    "standard": lambda _: partial(_placed, standard),
+    "unb3m": lambda _: Unb3m.at,
+    "mops": lambda _: partial(_placed, mops),
+    "gpt": lambda _: partial(_placed, gpt),
+    "gpt2w": lambda grids: grids.gpt2w.at,
+    "gpt3": lambda grids: grids.gpt3.at,
+    "gtrop": lambda grids: grids.gtrop.at,
+    "hgpt2": lambda grids: grids.hgpt2.at,
+}
+_MAPPINGS: dict[str, Callable[[str, Grids], MappingFunction]] = {
+    "cosecant": lambda name, _: MappingFunction(name, closed=closed_forms.cosecant),
+    "hopfield": lambda name, _: MappingFunction(name, closed=closed_forms.hopfield, lowest_deg=0.0),
+    "black-eisner": lambda name, _: MappingFunction(name, closed=closed_forms.black_eisner, lowest_deg=2.0),
+    "chao": lambda name, _: MappingFunction(name, closed=closed_forms.chao),
+    "niell": lambda name, _: MappingFunction(name, Niell),
+    "gmf": lambda name, _: MappingFunction(name, Gmf),
+    "vmf1": lambda name, grids: MappingFunction(name, partial(Vmf1, source=grids.gpt2w)),
+    "vmf3": lambda name, grids: MappingFunction(name, partial(Vmf3, source=grids.gpt3)),
+}
+_CEILINGS_M = dict.fromkeys(_CLIMATOLOGIES, TROPOPAUSE_M) | {
+    "unb3m": HIGHEST_M,
+    "mops": HIGHEST_M,
+    "hopfield-height": formulas.HOPFIELD_WET_TOP_M,
+}
+_WITH_VAPOUR_COLUMN = "unb3m", "mops", "gpt2w", "gpt3"
+_VMF_OF = {"gpt2w": "vmf1", "gpt3": "vmf3"}
+
+FORMULAS = tuple(_FORMULAS)
+CLIMATOLOGIES = tuple(_CLIMATOLOGIES)
+MAPPINGS = tuple(_MAPPINGS)
+
+
+def choose(settings: ModelSettings, grids: Grids) -> Model:
+    """Raises ConfigError for an unknown name, a senseless pairing, or a grid that cannot be used."""
+    zenith, weather = settings.zenith, settings.weather
+    _check_name("zenith model", zenith, FORMULAS + CLIMATOLOGIES)
+    _check_name("weather source", weather, (MEASURED, *CLIMATOLOGIES))
+    _check_name("fallback", settings.fallback, CLIMATOLOGIES)
+    source = zenith if zenith in CLIMATOLOGIES else settings.fallback if weather == MEASURED else weather
+    if weather not in (MEASURED, source):
+        raise ConfigError(
+            f"{zenith} gives its own delays and takes no weather from {weather}: "
+            f"leave the weather out, or use one of {', '.join(FORMULAS)}"
+        )
+    if weather == "gtrop":
+        raise ConfigError("gtrop gives delays but no weather: use it as the zenith model or the fallback")
+    if zenith == "askne-nordius" and source not in _WITH_VAPOUR_COLUMN:
+        raise ConfigError(
+            f"askne-nordius needs the vapour's Tm and λ, and {source} does not give both: make the "
+            f"{'fallback' if weather == MEASURED else 'weather'} one of {', '.join(_WITH_VAPOUR_COLUMN)}"
+        )
+    mapping = _mapping(settings, source, grids)
+    ceilings_m = tuple((name, _CEILINGS_M[name]) for name in (source, zenith) if name in _CEILINGS_M)
+    return Model(settings, source, _CLIMATOLOGIES[source](grids), _FORMULAS.get(zenith), mapping, ceilings_m)
+
+
+def _mapping(settings: ModelSettings, source: str, grids: Grids) -> MappingFunction:
+    name = settings.mapping
+    if settings.zenith == _SELF_MAPPED.name:
+        if name not in (None, _SELF_MAPPED.name):
+            raise ConfigError(
+                f"{_SELF_MAPPED.name} maps by itself: leave out the mapping {name!r}, or use saastamoinen"
+            )
+        return _SELF_MAPPED
+    name = "gmf" if name is None else name
+    _check_name("mapping", name, MAPPINGS)
+    if name in _VMF_OF.values() and _VMF_OF.get(source, name) != name:
+        raise ConfigError(f"{source}'s coefficients belong to {_VMF_OF[source]}, not to {name}")
+    return _MAPPINGS[name](name, grids)
+
+
+def _check_name(kind: str, name: str, known: Sequence[str]) -> None:
+    if name not in known:
+        raise ConfigError(f"unknown {kind} {name!r}: use one of {', '.join(known)}")
+
+
+DEFAULT_MODEL = choose(ModelSettings(), Grids())
