@@ -17,6 +17,8 @@ _COMMANDS = {
     "run": "run the service against your MQTT broker",
     "check": "check a configuration file, and show what it will do",
     "replay": "print the service's messages for recorded receiver and weather files",
+    "delay": "print the delay at one site, time and elevation",
+    "evaluate": "score the models against GNSS zenith delays",
     "schema": "print the JSON Schema of a published message",
 }
 

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from tropostream.atmosphere.catalogue import Model
 from tropostream.service.config import Config, StationConfig
 from tropostream.service.config_load import load_config
 from tropostream.service.sources.spec import Caster
@@ -22,6 +23,9 @@ def main(args: argparse.Namespace) -> None:
     print(f"broker    {config.mqtt.host}:{config.mqtt.port}{' over TLS' if config.mqtt.tls else ''}")
     print(f"http      {config.listen[0]}:{config.listen[1]}")
     print(f"rovers    up to {config.rovers.max}")
+    print(f"model     {_named(config.rover_settings.model)}")
+    for name, path in config.grids.paths.items():
+        print(f"grid      {name}: {path}{'' if path.exists() else ' (does not exist)'}")
     shared = config.ephemeris
     if origins := [
         str(each) for each in (shared.topic, shared.source and shared.source.peer, shared.path) if each
@@ -50,6 +54,15 @@ def _advise_on_passwords(config: Config) -> None:
         print(f"advice    a password is in the URL of {exposed[0]}{more}: use password_env or password_file")
 
 
+def _named(model: Model) -> str:
+    zenith = model.settings.zenith
+    if model.uses_sensors:
+        zenith += f" on measured weather, falling back to {model.source}"
+    elif model.formula:
+        zenith += f" on the weather of {model.source}"
+    return f"{zenith}, mapped by {model.mapping.name}"
+
+
 def _origin(station: StationConfig, feed: str) -> str | None:
     if (spec := station.sources.get(feed)) is None:
         return station.topics.get(feed)
@@ -69,3 +82,4 @@ def _describe(station: StationConfig, prefix: str) -> None:
     print(f"  {table.id}: {where}")
     print(f"    receiver  {_origin(station, 'gnss') or f'{prefix}/in/{table.id}/gnss'}")
     print(f"    weather   {', '.join(weather)}")
+    print(f"    model     {_named(station.settings.model)}")

@@ -3,7 +3,17 @@
 import argparse
 import math
 from collections.abc import Callable
+from pathlib import Path
 
+from msgspec.structs import replace
+
+from tropostream.atmosphere.catalogue import (
+    CLIMATOLOGIES,
+    FORMULAS,
+    MAPPINGS,
+    Grids,
+    ModelSettings,
+)
 from tropostream.engine.settings import surveyed_site
 from tropostream.errors import ConfigError
 from tropostream.formats.timestamps import parse_time
@@ -70,3 +80,45 @@ def site_of(args: argparse.Namespace) -> Site | None:
 
 def add_date_order(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--date-order", choices=["dmy", "mdy"], help="how to read a date such as 01/02/2026")
+
+
+def _grid(text: str) -> tuple[str, Path]:
+    name, _, path = text.partition("=")
+    if not path:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=PATH, such as gpt3=gpt3_1.grd")
+    return name, Path(path).expanduser()
+
+
+def add_grids(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--grid",
+        type=_grid,
+        action="append",
+        default=[],
+        metavar="NAME=PATH",
+        help="the file of gpt2w, gpt3 or gtrop, or the folder of hgpt2; may be repeated",
+    )
+
+
+def grids_of(args: argparse.Namespace) -> Grids:
+    return Grids(dict(args.grid))
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    add, sensorless = parser.add_argument, ", ".join(CLIMATOLOGIES)
+    add("--model", metavar="NAME", help=f"from weather: {', '.join(FORMULAS)}; from none: {sensorless}")
+    add("--weather", metavar="NAME", help="measured, or the no-sensor model that gives a formula its weather")
+    add("--fallback", metavar="NAME", help="the no-sensor model that stands in for failed sensors")
+    add("--mapping", metavar="NAME", help=f"{', '.join(MAPPINGS)} (default: gmf)")
+    add_grids(parser)
+
+
+def model_settings(args: argparse.Namespace, configured: ModelSettings) -> ModelSettings:
+    """The configured names, but for those that the options replace."""
+    named = {
+        "zenith": args.model,
+        "weather": args.weather,
+        "fallback": args.fallback,
+        "mapping": args.mapping,
+    }
+    return replace(configured, **{key: name for key, name in named.items() if name is not None})

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from tropostream.atmosphere.catalogue import choose
 from tropostream.cli import options
 from tropostream.cli.tally import Tally, note
 from tropostream.engine.core import Engine, Output
@@ -42,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sensor-height", type=options.number(), metavar="M", help="the barometer's ellipsoidal height")
     add("--mask", type=options.number(1, 90), metavar="DEG", help="elevation mask (default: 3)")
     add("--rounding", choices=["auto", "round", "truncate"], help="how the receiver makes whole degrees")
+    options.add_model(parser)
     add("--config", type=Path, metavar="FILE", help="take the settings from this service configuration")
     add("--station", metavar="ID", help="names the output, and picks from --config and from a CSV of several")
     add("--date", type=options.moment, metavar="DAY", help="the first epoch's day, for a log with no dates")
@@ -93,8 +95,10 @@ def _outputs(args: argparse.Namespace, tally: Tally) -> Iterator[Output]:
 
 def _settings(args: argparse.Namespace) -> tuple[str, Settings]:
     station_id, settings = args.station or "replay", Settings()
+    grids = options.grids_of(args)
     if args.config:
-        config = load_config(args.config)
+        config = load_config(args.config, grids.paths)
+        grids = config.grids
         if args.station is None and len(config.stations) == 1:
             [station_id] = config.stations
         if station_id in config.stations:
@@ -102,6 +106,10 @@ def _settings(args: argparse.Namespace) -> tuple[str, Settings]:
         else:
             note(f"{args.config} has no station {station_id!r}, so the settings for rovers apply")
             settings = config.rover_settings
+    model = choose(options.model_settings(args, settings.model.settings), grids)
+    if args.met is not None and not model.uses_sensors:
+        note(f"{model.source} takes the place of the weather in {args.met}, which is checked but not used")
+    settings = replace(settings, model=model)
     if site := options.site_of(args):
         settings = replace(settings, site=site)
     if args.sensor_height is not None:

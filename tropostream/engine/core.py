@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
+from contextlib import suppress
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -12,6 +13,7 @@ from tropostream.engine.qc import Verdict
 from tropostream.engine.settings import Settings
 from tropostream.engine.slant import slant_messages
 from tropostream.engine.station import Job, Place, Station, zenith_message
+from tropostream.errors import DomainError
 from tropostream.formats.messages import Slant, Zenith
 from tropostream.formats.records import Epoch, Fault, Position, Reading, Record, unplaced
 from tropostream.geodesy.times import gps_from_utc, rfc3339
@@ -104,6 +106,9 @@ class Engine:
     def _locate(self, station: Station, position: Position, time: float | None) -> bool:
         try:
             station.locate(position, time)
+        except DomainError as error:
+            self._outside(station, str(error))
+            return False
         except ValueError as error:
             self._observer.dropped(station, "bad_position", f"the receiver's {error}")
             return False
@@ -120,7 +125,11 @@ class Engine:
         if station.zenith is None:
             self._publish_zenith(station, place, now, now)
         weather_time = place.weather_clock(epoch.time, now)
-        delays = place.for_epoch(epoch.time, weather_time)
+        try:
+            delays = place.for_epoch(epoch.time, weather_time)
+        except DomainError as error:
+            self._outside(station, str(error))
+            return
         orbits = self.ephemerides.at(gps_from_utc(epoch.time, epoch.leap))
         if station in self._jobs:  # its arcs must take its epochs in turn
             self._compute()
@@ -133,9 +142,10 @@ class Engine:
                 continue
             last = station.zenith
             if last is not None and abs(now - station.zenith_at) < ZENITH_REFRESH_S:
-                estimate = place.weather.estimate(now)
-                if (estimate.source, estimate.qc) == (last.source, last.qc):
-                    continue
+                with suppress(DomainError):  # counted below
+                    estimate = place.weather.estimate(now)
+                    if (estimate.source, estimate.qc) == (last.source, last.qc):
+                        continue
             self._publish_zenith(station, place, now, now)
 
     def drain(self) -> list[Output]:
@@ -150,14 +160,24 @@ class Engine:
         directions = self._geometry.directions(jobs)
         for reason, count in directions.ignored.items():
             self._observer.ignored(reason, count)
-        for job, message in zip(jobs, slant_messages(jobs, directions), strict=True):
+        for job, message in zip(jobs, slant_messages(jobs, directions, self._too_low), strict=True):
             if message is None:
                 detail = "no satellite above the mask has a fresh direction or an ephemeris"
                 self._observer.dropped(job.station, "no_sky", detail)
             else:
                 self._ready.append(Output(job.station, message, job.epoch.time, job.arrived))
 
+    def _too_low(self, job: Job, elevation_deg: float) -> None:
+        self._outside(job.station, job.station.settings.model.mapping.too_low(elevation_deg))
+
+    def _outside(self, station: Station, detail: str) -> None:
+        self._observer.dropped(station, "outside_model", detail)
+
     def _publish_zenith(self, station: Station, place: Place, time: float, now: float) -> None:
-        station.zenith = zenith_message(station.id, place, time)
+        try:
+            station.zenith = zenith_message(station.id, place, time)
+        except DomainError as error:
+            self._outside(station, str(error))
+            return
         station.zenith_at, station.zenith_time = now, time
         self._ready.append(Output(station, station.zenith, time, now))

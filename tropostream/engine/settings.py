@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
+from tropostream.atmosphere.catalogue import DEFAULT_MODEL, Model
 from tropostream.atmosphere.geoid import geoid_m
 from tropostream.atmosphere.unb3m import HIGHEST_M
 from tropostream.engine.qc import QcSettings
@@ -34,6 +35,7 @@ class Settings(Struct, frozen=True):
     qc: QcSettings = field(default_factory=QcSettings)
     site: Site | None = None  # None: where the receiver says it is
     sensor_height_m: float | None = None
+    model: Model = DEFAULT_MODEL
 
 
 def site_at(position: Position) -> Site:

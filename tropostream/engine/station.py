@@ -4,14 +4,16 @@ import math
 from collections import deque
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
-from tropostream.atmosphere.gmf import Gmf
+from tropostream.atmosphere.vapour import precipitable_water_mm
 from tropostream.engine.ephemerides import Orbits
 from tropostream.engine.qc import Verdict
 from tropostream.engine.reporting import Reporting
 from tropostream.engine.settings import Settings, site_at
 from tropostream.engine.weather import WeatherState, ZenithEstimate
-from tropostream.formats.messages import Mapping, Zenith
+from tropostream.engine.weather_usual import SEASON_STEP_S
+from tropostream.formats.messages import Gradient, Mapping, ModelNames, Zenith
 from tropostream.formats.records import Epoch, Position, Reading
 from tropostream.geodesy.look import horizon
 from tropostream.geodesy.site import Site
@@ -21,7 +23,6 @@ POSITION_LIFE_S = 60.0  # a rover is served for this long after its last fix
 
 # Between readings the zenith delay moves by micrometres a second, so epochs share one estimate.
 _REFRESH_S = 10.0
-_SEASON_STEP_S = 600.0
 # A rover is placed anew once it has moved enough to change a 5° slant by about a millimetre.
 _MOVED_UP_M = 0.5
 _MOVED_DEG = 0.001
@@ -31,6 +32,7 @@ class Delays(Struct, frozen=True):
     """Everything that an epoch takes from its station."""
 
     estimate: ZenithEstimate
+    model: ModelNames
     mapping: Mapping
     row: tuple[float, ...]  # in the order that `slant.py` unpacks
     zhd_m: float  # these three are rounded for the message
@@ -38,23 +40,47 @@ class Delays(Struct, frozen=True):
     ztd_sigma_m: float
     site: Site
     horizon: tuple[float, ...]
+    north_m: float = 0.0  # the horizontal gradient
+    east_m: float = 0.0
+
+    @property
+    def gradient(self) -> Gradient | None:
+        return (
+            Gradient(round(self.north_m, 6), round(self.east_m, 6)) if self.north_m or self.east_m else None
+        )
 
 
 class Place:
-    """The state that exists once a station's position is known."""
+    """The state that exists once a station's position is known. Raises DomainError outside its models."""
 
-    __slots__ = ("_cached", "_cached_for", "_gmf", "_horizon", "site", "weather")
+    __slots__ = (
+        "_cached",
+        "_cached_for",
+        "_fraction",
+        "_horizon",
+        "_mapping",
+        "_names",
+        "_shape",
+        "_shape_for",
+        "site",
+        "weather",
+    )
 
     def __init__(self, site: Site, settings: Settings) -> None:
         self.site = site
-        self.weather = WeatherState(site, settings.qc, settings.sensor_height_m)
-        self._gmf, self._horizon = Gmf(site), horizon(site)
+        self.weather = WeatherState(site, settings.qc, settings.sensor_height_m, settings.model)
+        names, self._mapping = settings.model.settings, settings.model.mapping
+        self._names = ModelNames(names.zenith, names.weather, names.fallback)
+        self._fraction, self._horizon = self._mapping.at(site), horizon(site)
+        self._shape_for = math.nan
         self._cached: Delays | None = None
         self._cached_for = (0.0, 0.0)
 
     def move(self, site: Site) -> None:
-        self.site, self._gmf, self._horizon, self._cached = site, Gmf(site), horizon(site), None
+        fraction = self._mapping.at(site)
         self.weather.move(site)
+        self.site, self._fraction, self._horizon = site, fraction, horizon(site)
+        self._cached, self._shape_for = None, math.nan
 
     def observe(self, reading: Reading, time: float) -> list[Verdict]:
         self._cached = None
@@ -70,25 +96,36 @@ class Place:
         return epoch_time if last is not None and abs(epoch_time - last) < abs(now - last) else now
 
     def for_epoch(self, epoch_time: float, weather_time: float) -> Delays:
-        key = weather_time - weather_time % _REFRESH_S, epoch_time - epoch_time % _SEASON_STEP_S
+        key = weather_time - weather_time % _REFRESH_S, epoch_time - epoch_time % SEASON_STEP_S
         if self._cached is None or key != self._cached_for:
             self._cached, self._cached_for = self.delays(*key), key
         return self._cached
 
     def delays(self, time: float, season_time: float) -> Delays:
         estimate = self.weather.estimate(time, season_time)
-        c = self._gmf.coefficients(season_time)
-        shape = c.a_h, c.b_h, c.c_h, c.a_w, c.b_w, c.c_w, c.height_km
+        if season_time != self._shape_for:
+            self._shape, self._shape_for = self._shape_at(season_time), season_time
+        mapping, shape = self._shape
         return Delays(
             estimate,
-            Mapping("gmf", *(round(value, 10) for value in shape)),
+            self._names,
+            mapping,
             (*shape, estimate.zhd_m, estimate.zwd_m, estimate.zhd_sigma_m, estimate.zwd_sigma_m),
             round(estimate.zhd_m, 4),
             round(estimate.zwd_m, 4),
             round(math.hypot(estimate.zhd_sigma_m, estimate.zwd_sigma_m), 4),
             self.site,
             self._horizon,
+            estimate.north_m,
+            estimate.east_m,
         )
+
+    def _shape_at(self, time: float) -> tuple[Mapping, tuple[float, ...]]:
+        """The mapping as it is published, and as it is used."""
+        if self._fraction is None:
+            return Mapping(self._mapping.name), (0.0,) * 6 + (self.site.altitude_m / 1000,)
+        shape = astuple(self._fraction.coefficients(time))
+        return Mapping(self._mapping.name, *(round(value, 10) for value in shape)), shape
 
 
 class Station:
@@ -197,5 +234,8 @@ def zenith_message(station_id: str, place: Place, time: float) -> Zenith:
         lon_deg=round(site.lon_deg, 7),
         height_m=round(site.height_m, 3),
         geoid_m=round(site.geoid_m, 3),
+        model=delays.model,
         mapping=delays.mapping,
+        gradient=delays.gradient,
+        pwv_mm=round(precipitable_water_mm(estimate.zwd_m, estimate.temperature_c), 2),
     )

@@ -4,17 +4,17 @@ import math
 
 from msgspec import Struct
 
-from tropostream.atmosphere import saastamoinen
+from tropostream.atmosphere.catalogue import DEFAULT_MODEL, Model
+from tropostream.atmosphere.climate import Climate
 from tropostream.atmosphere.height import LAPSE_K_PER_M, pressure_ratio
-from tropostream.atmosphere.unb3m import Climate, Unb3m
 from tropostream.atmosphere.vapour import saturation_hpa, vapour_hpa
 from tropostream.engine import qc_limits, weather_sigma
 from tropostream.engine.qc import QcSettings, Verdict
 from tropostream.engine.qc_channel import Channel, Held
 from tropostream.engine.qc_limits import HUMIDITY, PRESSURE, TEMPERATURE
+from tropostream.engine.weather_usual import UsualAir
 from tropostream.formats.records import Reading
 from tropostream.geodesy.site import Site
-from tropostream.geodesy.times import day_of_year
 
 _SUSPECT_LOSS = 0.25  # puts a suspect pressure's sigma at half the climatology's
 
@@ -34,18 +34,19 @@ class ZenithEstimate(Struct, frozen=True):
     pressure_hpa: float
     temperature_c: float
     humidity_pct: float
+    north_m: float = 0.0  # the horizontal gradient
+    east_m: float = 0.0
 
 
 class WeatherState:
-    """Quality control and fallback for one antenna, no higher than `unb3m.HIGHEST_M` above sea level.
+    """Quality control and fallback for one antenna. Raises DomainError where the model is not defined.
 
     `sensor_height_m` is the barometer's ellipsoidal height; None puts it at the antenna.
     """
 
     __slots__ = (
-        "_climatology",
-        "_gravity",
         "_humidity",
+        "_model",
         "_paired",
         "_pressure",
         "_proven",
@@ -54,10 +55,17 @@ class WeatherState:
         "_site",
         "_spread",
         "_temperature",
+        "_usual",
     )
 
-    def __init__(self, site: Site, settings: QcSettings, sensor_height_m: float | None = None) -> None:
-        self._settings = settings
+    def __init__(
+        self,
+        site: Site,
+        settings: QcSettings,
+        sensor_height_m: float | None = None,
+        model: Model = DEFAULT_MODEL,
+    ) -> None:
+        self._settings, self._model = settings, model
         self._rise_m = 0.0 if sensor_height_m is None else site.height_m - sensor_height_m
         self._pressure, self._temperature, self._humidity = Channel(), Channel(), Channel()
         self._paired: Held | None = None  # the temperature that goes with the held humidity
@@ -75,10 +83,9 @@ class WeatherState:
         climb_m = site.altitude_m - self._site.altitude_m
         time = self.last_time
         if climb_m and time is not None:
-            day = day_of_year(time)
-            before = self._climatology.climate(day)
+            before = self._usual.plausible(time)
             self._place(site)
-            after = self._climatology.climate(day)
+            after = self._usual.plausible(time)
             self._pressure.datum += after.pressure_hpa - before.pressure_hpa
             self._temperature.datum += after.temperature_c - before.temperature_c
         else:
@@ -89,7 +96,7 @@ class WeatherState:
         pressure_hpa, temperature_c = reading.pressure_hpa, reading.temperature_c
         humidity_pct, settings = reading.humidity_pct, self._settings
         self._follow_clock(reading, time)
-        usual = self._climatology.climate(day_of_year(time))
+        usual = self._usual.plausible(time)
         verdicts = []
         if pressure_hpa is not None:
             verdicts.append(self._judge_pressure(pressure_hpa, time, usual))
@@ -109,7 +116,10 @@ class WeatherState:
 
     def estimate(self, time: float, season_time: float | None = None) -> ZenithEstimate:
         """Ages are measured at `time`; the climatology's season is that of `season_time`, if given."""
-        usual = self._climatology.climate(day_of_year(time if season_time is None else season_time))
+        usual, typical_zwd_m = self._usual.modelled(time if season_time is None else season_time)
+        formula, ground = self._model.formula, self._usual.ground
+        if formula is None or not self._model.uses_sensors:
+            return self._unmeasured(time, usual, typical_zwd_m)
         temperature_c, air_weight, _ = self._air(self._temperature.held, time, usual)
 
         pressure_hpa, zhd_m = usual.pressure_hpa, usual.zhd_m
@@ -119,11 +129,14 @@ class WeatherState:
                 temperature_c
             )
             pressure_hpa = _blend(measured_hpa, pressure_hpa, pressure_weight)
-            zhd_m = _blend(saastamoinen.zhd_m(measured_hpa, self._gravity), zhd_m, pressure_weight)
+            measured_zhd_m, _ = formula(ground, measured_hpa, temperature_c, 0.0, usual)
+            zhd_m = _blend(measured_zhd_m, zhd_m, pressure_weight)
 
         # Air measured colder than usual cannot hold the usual vapour.
         saturated_hpa = saturation_hpa(temperature_c)
-        room = _blend(min(1.0, saturated_hpa / usual.vapour_hpa), 1.0, air_weight) if air_weight else 1.0
+        room = 1.0
+        if air_weight and saturated_hpa < usual.vapour_hpa:
+            room = _blend(saturated_hpa / usual.vapour_hpa, 1.0, air_weight)
         zwd_m = measured_zwd_m = room * usual.zwd_m
         humidity_pct = 100 * room * usual.vapour_hpa / saturated_hpa
         moisture_weight, wet_lost = self._worth(self._humidity.held, time)
@@ -134,8 +147,8 @@ class WeatherState:
             if paired_c != temperature_c:
                 kept_pct = held.value * saturation_hpa(paired_c) / saturated_hpa
                 measured_pct = min(kept_pct, max(held.value, 100.0))
-            measured_zwd_m = saastamoinen.zwd_m(
-                temperature_c, measured_pct / 100 * saturated_hpa, self._gravity
+            _, measured_zwd_m = formula(
+                ground, pressure_hpa, temperature_c, measured_pct / 100 * saturated_hpa, usual
             )
             humidity_pct = _blend(measured_pct, humidity_pct, moisture_weight)
             zwd_m = _blend(measured_zwd_m, zwd_m, moisture_weight)
@@ -146,7 +159,7 @@ class WeatherState:
             zhd_m,
             zwd_m,
             weather_sigma.zhd_sigma_m(self._spread.pressure_sigma_hpa, pressure_lost),
-            weather_sigma.zwd_sigma_m(measured_zwd_m, usual.zwd_m, wet_lost),
+            weather_sigma.zwd_sigma_m(measured_zwd_m, typical_zwd_m, wet_lost),
             "met" if pressure_weight or air_weight or moisture_weight else "climatology",
             qc,
             reasons,
@@ -155,12 +168,28 @@ class WeatherState:
             pressure_hpa,
             temperature_c,
             humidity_pct,
+            usual.north_m,
+            usual.east_m,
+        )
+
+    def _unmeasured(self, time: float, usual: Climate[float], typical_zwd_m: float) -> ZenithEstimate:
+        return ZenithEstimate(
+            usual.zhd_m,
+            usual.zwd_m,
+            weather_sigma.zhd_sigma_m(self._spread.pressure_sigma_hpa, 1.0),
+            weather_sigma.zwd_sigma_m(usual.zwd_m, typical_zwd_m, 1.0),
+            "climatology",
+            *self._report(time, (0.0, 0.0, 0.0)),
+            usual.pressure_hpa,
+            usual.temperature_c,
+            100 * usual.vapour_hpa / saturation_hpa(usual.temperature_c),
+            usual.north_m,
+            usual.east_m,
         )
 
     def _place(self, site: Site) -> None:
-        self._climatology = Unb3m(site.lat_deg, site.altitude_m)
+        self._usual = UsualAir(site, self._model)
         self._site = site
-        self._gravity = saastamoinen.gravity_factor(site.lat_deg, site.altitude_m)
         self._spread = qc_limits.variability(site.lat_deg)
 
     def _follow_clock(self, reading: Reading, time: float) -> None:
@@ -175,7 +204,7 @@ class WeatherState:
                 self._paired = self._temperature.held
                 return
 
-    def _judge_pressure(self, value_hpa: float, time: float, usual: Climate) -> Verdict:
+    def _judge_pressure(self, value_hpa: float, time: float, usual: Climate[float]) -> Verdict:
         channel = self._pressure
         usual_hpa = usual.pressure_hpa / self._to_antenna(usual.temperature_c)
         # The proof holds only for an unbroken series: a jump may be a driver that switched fields.
@@ -204,7 +233,7 @@ class WeatherState:
             return 1.0, lost
         return (1 + math.cos(math.pi * faded)) / 2, lost + (1 - lost) * faded
 
-    def _air(self, held: Held | None, time: float, usual: Climate) -> tuple[float, float, float]:
+    def _air(self, held: Held | None, time: float, usual: Climate[float]) -> tuple[float, float, float]:
         """The temperature to use, with its weight and loss."""
         weight, lost = self._worth(held, time)
         if held is None:

@@ -16,17 +16,34 @@ _Qc = Annotated[str, _one_of("good", "unchecked", "suspect", "rejected", "missin
 _Sigma = Annotated[float, Meta(ge=0)]
 
 
-class Mapping(Struct, frozen=True):
-    """Coefficients with which a consumer can map the zenith delays to its own elevations."""
+class Mapping(Struct, frozen=True, omit_defaults=True):
+    """Coefficients with which a consumer can map to its own elevations. A closed form has none."""
 
     name: str
-    a_h: float
-    b_h: float
-    c_h: float
-    a_w: float
-    b_w: float
-    c_w: float
-    height_km: Annotated[float, Meta(description="The height in Niell's hydrostatic height term.")]
+    a_h: float | None = None
+    b_h: float | None = None
+    c_h: float | None = None
+    a_w: float | None = None
+    b_w: float | None = None
+    c_w: float | None = None
+    height_km: Annotated[float | None, Meta(description="The height in Niell's hydrostatic height term.")] = (
+        None
+    )
+
+
+class ModelNames(Struct, frozen=True):
+    """The zenith model, where its weather comes from, and what stands in for failed sensors."""
+
+    zenith: str
+    weather: str
+    fallback: str
+
+
+class Gradient(Struct, frozen=True):
+    """The total horizontal gradient, for Chen and Herring's mapping."""
+
+    north_m: float
+    east_m: float
 
 
 class _Message(Struct, frozen=True, omit_defaults=True, kw_only=True):
@@ -39,13 +56,16 @@ class _Message(Struct, frozen=True, omit_defaults=True, kw_only=True):
     source: Annotated[_Source, Meta(description="The best input behind the zenith delay.")]
     qc: Annotated[dict[str, _Qc], Meta(description="The verdict on each quantity's latest value.")]
     age_s: Annotated[dict[str, float], Meta(description="Age of each input's last accepted value.")]
+    model: ModelNames
     mapping: Mapping
+    gradient: Gradient | None = None
 
 
 class Zenith(_Message, frozen=True, kw_only=True):
     """A station's zenith delay, and the weather behind it."""
 
     ztd_m: Annotated[float, Meta(description="Zenith total delay at the antenna.")]
+    pwv_mm: Annotated[float, Meta(description="Precipitable water above the antenna.")]
     reason: Annotated[dict[str, str], Meta(description="Why a quantity is not simply good.")]
     origin: Annotated[dict[str, str], Meta(description="measured, held or climatology.")]
     pressure_hpa: Annotated[float, Meta(description="As used, at the antenna.")]

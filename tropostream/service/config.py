@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
+from tropostream.atmosphere.catalogue import Grids, ModelSettings
 from tropostream.engine.qc import QcSettings
 from tropostream.engine.settings import Settings, SkySettings
 from tropostream.service.sources.spec import SourceSpec, SourceTable
@@ -48,6 +49,13 @@ class EphemerisTable(Table, frozen=True, kw_only=True):
     path: str | None = None
 
 
+class GridsTable(Table, frozen=True, kw_only=True):
+    gpt2w: str | None = None
+    gpt3: str | None = None
+    gtrop: str | None = None
+    hgpt2: str | None = None
+
+
 class Field(Table, frozen=True, kw_only=True):
     """Where one quantity is found on a topic that already exists."""
 
@@ -72,6 +80,7 @@ class StationTable(Table, frozen=True, kw_only=True):
     humidity: Field | None = None
     sky: SkySettings = field(default_factory=SkySettings)
     qc: QcSettings = field(default_factory=QcSettings)
+    model: ModelSettings = field(default_factory=ModelSettings)
 
     @property
     def fields(self) -> dict[str, Field]:
@@ -88,11 +97,13 @@ class File(Table, frozen=True, kw_only=True):
     rovers: Rovers = field(default_factory=Rovers)
     sky: SkySettings = field(default_factory=SkySettings)
     qc: QcSettings = field(default_factory=QcSettings)
+    model: ModelSettings = field(default_factory=ModelSettings)
+    grids: GridsTable = field(default_factory=GridsTable)
     ephemeris: EphemerisTable = field(default_factory=EphemerisTable)
     station: list[StationTable] = []
 
 
-INHERITED = ("sky", "qc")
+INHERITED = ("sky", "qc", "model")
 
 
 class StationConfig(Struct, frozen=True):
@@ -121,6 +132,7 @@ class Config(Struct, frozen=True):
     rover_settings: Settings
     stations: dict[str, StationConfig]
     ephemeris: EphemerisConfig
+    grids: Grids
 
 
 def is_id(text: str) -> bool:

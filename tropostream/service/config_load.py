@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
+from tropostream.atmosphere.catalogue import Grids, choose
 from tropostream.engine.settings import Settings, check_sensor_height, surveyed_site
 from tropostream.errors import ConfigError
 from tropostream.formats.topic_field import check_field
@@ -31,36 +32,41 @@ from tropostream.service.sources.spec import (
 )
 
 
-def load_config(path: Path) -> Config:
+def load_config(path: Path, grid_paths: dict[str, Path] | None = None) -> Config:
     """Raises ConfigError, naming the file, the key and the remedy."""
     document = read_toml(path)
     try:
-        return parse_config(document, path.absolute().parent)
+        return parse_config(document, path.absolute().parent, grid_paths)
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
 
 
-def parse_config(document: dict[str, Any], folder: Path) -> Config:
-    """Relative paths are taken from `folder`."""
+def parse_config(document: dict[str, Any], folder: Path, grid_paths: dict[str, Path] | None = None) -> Config:
+    """Relative paths are taken from `folder`. `grid_paths` replace those of `[grids]`."""
     if isinstance(version := document.get("version"), int) and version > VERSION:
         raise ConfigError(f"version {version} is newer than this tropostream reads ({VERSION}): upgrade it")
     convert({key: value for key, value in document.items() if key != "station"}, File)
     file = convert(_inherit(document), File)
     _check_topic("mqtt.prefix", file.mqtt.prefix)
+    grids = Grids(
+        {name: folder / path for name, path in asdict(file.grids).items() if path} | (grid_paths or {})
+    )
+    try:
+        rovers = Settings(file.sky, file.qc, model=choose(file.model, grids))
+    except ConfigError as error:
+        raise ConfigError(f"model: {error}") from None
     stations: dict[str, StationConfig] = {}
     for table in file.station:
         try:
             if table.id in stations:
                 raise ConfigError("is configured twice: give each station its own id")
-            stations[table.id] = _station(table, file.mqtt.prefix, folder)
+            stations[table.id] = _station(table, file.mqtt.prefix, folder, grids)
         except (ConfigError, ValueError) as error:
             raise ConfigError(f"station {table.id!r}: {error}") from None
     _check_serial_ports(stations)
     listen = address("http.listen", file.http.listen)
     ephemeris = _ephemeris(file.ephemeris, folder)
-    return Config(
-        _mqtt(file.mqtt, folder), listen, file.rovers, Settings(file.sky, file.qc), stations, ephemeris
-    )
+    return Config(_mqtt(file.mqtt, folder), listen, file.rovers, rovers, stations, ephemeris, grids)
 
 
 def address(key: str, text: str) -> tuple[str, int]:
@@ -112,7 +118,7 @@ def _ephemeris(table: EphemerisTable, folder: Path) -> EphemerisConfig:
     )
 
 
-def _station(table: StationTable, prefix: str, folder: Path) -> StationConfig:
+def _station(table: StationTable, prefix: str, folder: Path, grids: Grids) -> StationConfig:
     if not is_id(table.id):
         raise ConfigError(f"id: use 1 to {MAX_ID_LENGTH} printable characters, without / + or #")
     site = None
@@ -124,6 +130,9 @@ def _station(table: StationTable, prefix: str, folder: Path) -> StationConfig:
             f"missing {' and '.join(absent)}: give a whole position, or none to use the receiver's"
         )
     check_sensor_height(site, table.sensor_height_m)
+    model = choose(table.model, grids)
+    if site is not None:
+        model.check(site)
     if table.timer_s and site is None:
         raise ConfigError("timer_s needs the station's position: add lat_deg, lon_deg and height_m")
     own_topics, sources = {}, {}
@@ -144,7 +153,7 @@ def _station(table: StationTable, prefix: str, folder: Path) -> StationConfig:
         if topic.startswith(f"{prefix}/out/"):
             raise ConfigError(f"{key}: {topic!r} is one of the service's own outputs")
     return StationConfig(
-        table, Settings(table.sky, table.qc, site, table.sensor_height_m), own_topics, sources
+        table, Settings(table.sky, table.qc, site, table.sensor_height_m, model), own_topics, sources
     )
 
 
