@@ -1,6 +1,5 @@
 """Our models against the output of their authors' programs. Each reference file names its program."""
 
-import csv
 import math
 
 import numpy as np
@@ -11,13 +10,6 @@ from tropostream.atmosphere.gmf import Gmf
 from tropostream.atmosphere.mapping import hydrostatic_factor, wet_factor
 from tropostream.atmosphere.unb3m import Unb3m
 from tropostream.geodesy.site import Site
-
-
-def reference(data, name):
-    lines = (data / "reference" / f"{name}.csv").read_text().splitlines()
-    rows = list(csv.DictReader(line for line in lines if not line.startswith("#")))
-    assert len(rows) > 100
-    return [{key: float(value) for key, value in row.items()} for row in rows]
 
 
 def gmf(mjd, lat_deg, lon_deg, altitude_m):
@@ -34,8 +26,8 @@ def test_gmf_and_geoid_match_the_cases_in_the_iers_routines_headers():
     assert geoid_m(lat_deg, lon_deg) == pytest.approx(-42.19185643717770517, abs=1e-10)
 
 
-def test_gmf_matches_the_iers_routine_for_all_sites_in_one_batch(data):
-    rows = reference(data, "gmf")
+def test_gmf_matches_the_iers_routine_for_all_sites_in_one_batch(reference):
+    rows = reference("gmf")
     sites = [gmf(r["mjd"], r["lat_deg"], r["lon_deg"], r["h_m"]) for r in rows]
     a_h, b_h, c_h, a_w, b_w, c_w, height_km = np.array(
         [(c.a_h, c.b_h, c.c_h, c.a_w, c.b_w, c.c_w, c.height_km) for c in sites]
@@ -46,14 +38,14 @@ def test_gmf_matches_the_iers_routine_for_all_sites_in_one_batch(data):
     assert wet_factor(sine, a_w, b_w, c_w) == pytest.approx([r["mf_w"] for r in rows], abs=1e-9)
 
 
-def test_geoid_matches_the_iers_routine(data):
-    for row in reference(data, "gpt1"):
+def test_geoid_matches_the_iers_routine(reference):
+    for row in reference("gpt1"):
         assert geoid_m(row["lat_deg"], row["lon_deg"]) == pytest.approx(row["undu_m"], abs=1e-9)
 
 
 @pytest.mark.parametrize(("name", "tolerance"), [("unb3m_and_nmf", 1e-9), ("unb3m_published", 5.1e-4)])
-def test_unb3m_matches_unbs_routine(data, name, tolerance):
-    for row in reference(data, name):
+def test_unb3m_matches_unbs_routine(reference, name, tolerance):
+    for row in reference(name):
         c = Unb3m(row["lat_deg"], row["h_m"]).climate(row["doy"])
         ours = {
             "t_k": c.temperature_c + 273.15,

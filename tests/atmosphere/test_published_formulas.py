@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 
 from tropostream.atmosphere import saastamoinen
 from tropostream.atmosphere.height import pressure_ratio
-from tropostream.atmosphere.vapour import saturation_hpa
+from tropostream.atmosphere.mapping import gradient_m
+from tropostream.atmosphere.vapour import precipitable_water_mm, saturation_hpa
 
 
 def test_hydrostatic_delay_matches_tu_wiens_routine():
@@ -17,3 +19,13 @@ def test_saturation_matches_the_steam_tables(temperature_c, hpa):
 
 def test_pressure_at_1000_m_matches_the_us_standard_atmosphere():
     assert 1013.25 * pressure_ratio(1000, 11.75) == pytest.approx(898.75, abs=0.02)
+
+
+def test_bevis_factor_at_a_mean_temperature_of_266_51_k():
+    assert precipitable_water_mm(1.0, (266.51 - 70.2) / 0.72 - 273.15) == pytest.approx(152.1, abs=0.05)
+
+
+def test_a_gradient_follows_chen_and_herrings_formula():
+    factor = 1 / (np.sin(np.radians(5)) * np.tan(np.radians(5)) + 0.0032)
+    added_m = gradient_m(np.array([5, 5, 5, 90]), np.array([0, 90, 180, 0]), 0.001, 0.002)
+    assert added_m == pytest.approx([0.001 * factor, 0.002 * factor, -0.001 * factor, 0])
