@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -28,7 +28,7 @@ _LONG_NAME = re.compile(r"\w{4}\d\d[A-Z]{3}")  # site, monument, receiver, count
 
 
 def folded(station: str) -> str:
-    return unicodedata.normalize("NFKC", station).strip().upper()
+    return unicodedata.normalize("NFKC", station).replace("\0", "").strip().upper()
 
 
 def short_name(station: str) -> str:
@@ -44,18 +44,23 @@ def same_station(a: str, b: str) -> bool:
 
 def read_stations(path: Path, on_fault: Callable[[Fault], None]) -> dict[str, Position]:
     """Positions by name, as spelled. A station listed in two places keeps the first, which is reported."""
+    with closing(read_lines(path)) as lines:
+        return stations_in(path, lines, on_fault)
+
+
+def stations_in(path: Path, lines: Iterator[str], on_fault: Callable[[Fault], None]) -> dict[str, Position]:
+    """`read_stations` for a file that is already being read."""
     stations: dict[str, Position] = {}
     spelled: dict[str, str] = {}
-    with closing(read_lines(path)) as lines:
-        table = Table.open(path, lines, COLUMNS, REQUIRED, on_fault)
-        for line, row in table.rows():
-            position = position_in(table, line, row)
-            if position is None or not row["station"]:
-                table.fault(line, "malformed", "a station needs a name, lat_deg, lon_deg and height_m")
-                continue
-            name = spelled.setdefault(folded(row["station"]), row["station"])
-            if stations.setdefault(name, position) != position:
-                table.fault(line, "duplicate", f"{name[:40]!r} is listed before, elsewhere: the first stands")
+    table = Table.open(path, lines, COLUMNS, REQUIRED, on_fault)
+    for line, row in table.rows():
+        position = position_in(table, line, row)
+        if position is None or not row["station"]:
+            table.fault(line, "malformed", "a station needs a name, lat_deg, lon_deg and height_m")
+            continue
+        name = spelled.setdefault(folded(row["station"]), row["station"])
+        if stations.setdefault(name, position) != position:
+            table.fault(line, "duplicate", f"{name[:40]!r} is listed before, elsewhere: the first stands")
     if not stations:
         raise InputError(f"{path}: no row under the header gives a station and its position")
     return stations

@@ -18,7 +18,7 @@ from tropostream.formats.table import HEADER_WITHIN_LINES, Table, find_header
 from tropostream.formats.textfile import read_lines
 from tropostream.formats.ztd import GnssDelay, Row, decode_json, decode_ztd_line
 
-__all__ = ["read_ztd", "rows_of", "same_station"]
+__all__ = ["is_product", "read_ztd", "rows_of", "same_station"]
 
 _STATUS_LINES = ("$TROP,", "$POS,", "$CLK,", "$SAT,")
 
@@ -42,6 +42,11 @@ def read_ztd(
         for row in rows:
             if row.ztd_m is not None:
                 yield GnssDelay(row.station, row.time, row.ztd_m, row.sigma_m, row.position)
+
+
+def is_product(head: list[str]) -> bool:
+    """Whether the file is an analysis centre's, with positions in a header."""
+    return is_sinex_tro(head) or is_cost716(head)
 
 
 def rows_of(
