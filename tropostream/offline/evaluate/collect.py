@@ -1,0 +1,140 @@
+"""Files of every kind, read once into columns of numbers."""
+
+import math
+from array import array
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from pathlib import Path
+from typing import SupportsInt
+
+from tropostream.errors import InputError
+from tropostream.formats import stations_csv, weather_csv, ztd_csv
+from tropostream.formats.records import Fault, Position, Reading
+from tropostream.formats.rinex_met import MetHeader
+from tropostream.formats.sensor_line import JSON_START
+from tropostream.formats.table import HEADER_WITHIN_LINES, TIME_COLUMNS, Table, find_header
+from tropostream.formats.textfile import read_lines
+from tropostream.formats.weather_file import readings_of
+from tropostream.formats.ztd import Row
+from tropostream.formats.ztd_file import is_product, rows_of
+
+UNREADABLE = "unreadable row"
+
+_LOSES_ROW = ("malformed", "bad_time", "bad_json", "unrecognised", "wet_only", "no_solution")
+
+
+@dataclass
+class Log:
+    """What the user is told: remarks, faults in files, and the rows left out by reason."""
+
+    on_note: Callable[[str], None]
+    on_fault: Callable[[Fault], None]
+    notes: list[str] = field(default_factory=list)
+    left_out: Counter[str] = field(default_factory=Counter)
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+        self.on_note(text)
+
+    def leave_out(self, reason: str, rows: SupportsInt) -> None:
+        if rows:
+            self.left_out[reason] += int(rows)
+
+    def fault(self, fault: Fault) -> None:
+        self.leave_out(UNREADABLE, fault.reason in _LOSES_ROW)
+        self.on_fault(fault)
+
+
+@dataclass
+class Series:
+    """One station's rows in one file. A missing value is NaN."""
+
+    path: Path
+    station: str | None
+    position: Position | None = None
+    from_columns: bool = False  # the position is the table's own, not a header's
+    met_header: MetHeader | None = None
+    delays: "array[float]" = field(default_factory=lambda: array("d"))  # time, ztd_m, time, ...
+    weather: "array[float]" = field(default_factory=lambda: array("d"))  # time, hPa, °C, %, time, ...
+
+    def add_weather(self, time: float, reading: Reading) -> None:
+        values = time, reading.pressure_hpa, reading.temperature_c, reading.humidity_pct
+        self.weather.extend([math.nan if value is None else value for value in values])
+
+
+@dataclass
+class Collected:
+    series: list[Series] = field(default_factory=list)
+    listed: dict[str, Position] = field(default_factory=dict)  # from station lists among the files
+
+
+def collect(paths: Iterable[Path], date_order: str | None, log: Log) -> Collected:
+    found = Collected()
+    for path in paths:
+        with closing(read_lines(path)) as rest:
+            head = list(islice(rest, HEADER_WITHIN_LINES))
+            _read(path, head, rest, date_order, log, found)
+    return found
+
+
+def _read(
+    path: Path, head: list[str], rest: Iterator[str], date_order: str | None, log: Log, found: Collected
+) -> None:
+    not_json = ["" if JSON_START.match(line) else line for line in head]
+    lines = chain(head, rest)
+    if (rows := rows_of(path, head, rest, date_order, log.fault, weather=True)) is not None:
+        series = _by_station(path, rows, has_delays=True, from_columns=not is_product(head))
+    elif header := find_header(not_json, path, ztd_csv.COLUMNS, weather_csv.REQUIRED):
+        rows = ztd_csv.read_ztd_table(Table(path, lines, header, log.fault), date_order, weather=True)
+        series = _by_station(path, rows, has_delays=False, from_columns=True)
+    elif (
+        header := find_header(not_json, path, {**stations_csv.COLUMNS, **TIME_COLUMNS}, stations_csv.REQUIRED)
+    ) and "time" not in header.positions:
+        log.note(f"{path} is a list of stations, and gives their positions")
+        found.listed |= stations_csv.stations_in(path, lines, log.on_fault)
+        return
+    else:
+        series = [_weather_file(path, head, rest, date_order, log)]
+    if not series:
+        log.note(f"{path} has no row that can be read")
+    found.series += series
+
+
+def _by_station(path: Path, rows: Iterable[Row], *, has_delays: bool, from_columns: bool) -> list[Series]:
+    stations: dict[str | None, Series] = {}
+    for row in rows:
+        series = stations.get(row.station)
+        if series is None:
+            series = stations[row.station] = Series(path, row.station, from_columns=from_columns)
+        series.position = series.position or row.position
+        if has_delays:
+            series.delays.extend((row.time, math.nan if row.ztd_m is None else row.ztd_m))
+        if row.weather is not None:
+            series.add_weather(row.time, row.weather)
+    if len(stations) > 1 and None in stations:  # a blank among names must not take the file's name
+        stations[None].station = ""
+    return list(stations.values())
+
+
+def _weather_file(
+    path: Path, head: list[str], rest: Iterator[str], date_order: str | None, log: Log
+) -> Series:
+    series = Series(path, None)
+
+    def on_header(header: MetHeader) -> None:
+        series.met_header, series.position = header, header.sensor_position
+
+    try:
+        for reading in readings_of(path, head, rest, date_order, None, log.fault, on_header):
+            if reading.time is None:
+                log.leave_out("weather with no time", 1)
+            else:
+                series.add_weather(reading.time, reading)
+    except InputError as error:
+        if series.weather or series.met_header:
+            raise
+        raise InputError(f"{error}. GNSS delays come as SINEX_TRO, COST-716, or a ztd_m column") from None
+    return series
