@@ -100,7 +100,7 @@ def test_a_retained_value_is_fresh_only_by_its_own_time(serve, client):
     client.send("JOZ2", "met", WEATHER, retain=True)
     client.send("JOZ2", "gnss", sky_json(NOON), retain=True)
     client.send("TIMED", "met", WEATHER | {"time": iso(time.time())}, retain=True).wait_for_publish()
-    service = serve(JOZ2_TOML + JOZ2_TOML.replace("JOZ2", "TIMED"))
+    service = serve("[network]\nenabled = false" + JOZ2_TOML + JOZ2_TOML.replace("JOZ2", "TIMED"))
     assert client.await_one("TIMED", "zenith")["source"] == "met"
     client.send("JOZ2", "gnss", sky_json(NOON + 1))
     [slant] = client.await_count("JOZ2", "slant", 1)

@@ -19,6 +19,8 @@ _COMMANDS = {
     "replay": "print the service's messages for recorded receiver and weather files",
     "delay": "print the delay at one site, time and elevation",
     "evaluate": "score the models against GNSS zenith delays",
+    "calibrate": "fit a site's wet delay to its past weather and GNSS delays",
+    "interpolate": "krige GNSS zenith delays from reference stations to other places",
     "schema": "print the JSON Schema of a published message",
 }
 

@@ -1,30 +1,26 @@
 """`tropostream evaluate`"""
 
 import argparse
-import sys
-import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-
-from rich.console import Console
-from rich.progress import Progress
 
 from tropostream.atmosphere.catalogue import CLIMATOLOGIES, FORMULAS, ModelSettings
 from tropostream.cli import options
+from tropostream.cli.meter import Meter
 from tropostream.cli.tally import Tally, note
 from tropostream.errors import ConfigError, InputError
+from tropostream.formats.output import printable
 from tropostream.formats.records import Position
 from tropostream.formats.stations_csv import read_stations
 from tropostream.geodesy.times import DAY_S
 from tropostream.offline.evaluate.collect import Collected, Log, collect
-from tropostream.offline.evaluate.export import printable, write_tables
+from tropostream.offline.evaluate.export import write_tables
 from tropostream.offline.evaluate.models import choose_field
 from tropostream.offline.evaluate.predict import evaluate
 from tropostream.offline.evaluate.report import render
 from tropostream.offline.evaluate.scores import RANKING_HEADINGS, Evaluation
 from tropostream.offline.evaluate.stations import assemble, needs_a_list
-
-_LOG_EVERY_S = 5.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,11 +67,11 @@ def main(args: argparse.Namespace) -> None:
     if args.out.exists() and not args.out.is_dir():
         raise ConfigError(f"--out: {args.out} is a file: name a folder")
     try:
-        with _Meter() as meter:
-            found = collect(meter.reading(args.files), args.date_order, log)
+        with Meter() as meter:
+            found = collect(_reading(args.files, meter), args.date_order, log)
             stations = assemble(found.series, _listed(args, found, log), site, log)
             del found
-            result = evaluate(stations, field, args.tolerance, log, meter.checking)
+            result = evaluate(stations, field, args.tolerance, log, partial(meter.show, "checking weather"))
     finally:
         tally.report()
     _print(result, log)
@@ -115,34 +111,7 @@ def _print(result: Evaluation, log: Log) -> None:
         print(f"{rows:>9,}  {reason}")
 
 
-class _Meter:
-    """A bar on a terminal; elsewhere, a line every few seconds."""
-
-    def __init__(self) -> None:
-        self._bar = Progress(console=Console(stderr=True), transient=True) if sys.stderr.isatty() else None
-        self._task = self._bar.add_task("") if self._bar else None
-        self._told_at = time.monotonic()
-
-    def __enter__(self) -> "_Meter":
-        if self._bar:
-            self._bar.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._bar:
-            self._bar.stop()
-
-    def reading(self, paths: list[Path]) -> Iterator[Path]:
-        for done, path in enumerate(paths):
-            self._show("reading files", done, len(paths))
-            yield path
-
-    def checking(self, done: int, total: int) -> None:
-        self._show("checking weather", done, total)
-
-    def _show(self, what: str, done: int, total: int) -> None:
-        if self._bar and self._task is not None:
-            self._bar.update(self._task, description=what, completed=done, total=total)
-        elif time.monotonic() - self._told_at >= _LOG_EVERY_S:
-            self._told_at = time.monotonic()
-            note(f"{what}: {done:,} of {total:,}")
+def _reading(paths: list[Path], meter: Meter) -> Iterator[Path]:
+    for done, path in enumerate(paths):
+        meter.show("reading files", done, len(paths))
+        yield path

@@ -42,4 +42,5 @@ class Tally(Observer):
 
     def report(self) -> None:
         for what, count in self._counts.items():
-            note(f"{count} × {what}{', first' if count > 1 else ''}: {self._first[what]}")
+            detail = self._first[what] and f"{', first' if count > 1 else ''}: {self._first[what]}"
+            note(f"{count} × {what}{detail}")

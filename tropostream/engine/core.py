@@ -1,25 +1,30 @@
 """Records in, messages out. The live service, `replay` and the tests all drive this one class."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from tropostream.engine.ephemerides import EphemerisStore
+from tropostream.engine.fusion import OLDEST_S
 from tropostream.engine.geometry import Geometry
+from tropostream.engine.network import Network, NetworkSettings
+from tropostream.engine.place import Delays, Place, zenith_message
 from tropostream.engine.qc import Verdict
 from tropostream.engine.settings import Settings
 from tropostream.engine.slant import slant_messages
-from tropostream.engine.station import Job, Place, Station, zenith_message
+from tropostream.engine.station import Job, Station
 from tropostream.errors import DomainError
 from tropostream.formats.messages import Slant, Zenith
 from tropostream.formats.records import Epoch, Fault, Position, Reading, Record, unplaced
+from tropostream.formats.ztd import GnssDelay
 from tropostream.geodesy.times import gps_from_utc, rfc3339
 
 FUTURE_S = 300.0  # how far a sensor's clock may run ahead of ours
 ZENITH_REFRESH_S = 600.0  # the longest that a retained zenith message stands without a reading
+_NEWS_M = 0.002
 _EARLY_READINGS = 8
 
 
@@ -49,42 +54,75 @@ class Output(Struct, frozen=True):
 class Engine:
     """`now` is the host's time when live, and the data's own in a replay."""
 
-    def __init__(self, observer: Observer, ephemerides: EphemerisStore | None = None) -> None:
+    def __init__(
+        self,
+        observer: Observer,
+        ephemerides: EphemerisStore | None = None,
+        network: NetworkSettings | None = None,
+    ) -> None:
         self.stations: dict[str, Station] = {}
         self._observer = observer
         self.ephemerides = ephemerides or EphemerisStore()
+        self.network = Network(network or NetworkSettings())
         self._geometry = Geometry()
         self._jobs: dict[Station, Job] = {}
         self._ready: list[Output] = []
 
     def add(self, station_id: str, settings: Settings, *, configured: bool = True) -> Station:
-        station = self.stations[station_id] = Station(station_id, settings, configured=configured)
+        station = self.stations[station_id] = Station(
+            station_id, settings, self.network, configured=configured
+        )
         return station
 
     def remove(self, station: Station) -> None:
         del self.stations[station.id]
         self._jobs.pop(station, None)
         self._geometry.forget(station)
+        if station.configured:
+            self.network.withdraw(station.id)
 
     def weather(self, station: Station, record: Reading | Fault, now: float) -> None:
         """A reading without a time is aged from `now`."""
         if isinstance(record, Fault):
             self._observer.fault(station, "met", record)
-            return
-        time = now if record.time is None else record.time
-        if time > now + FUTURE_S:
-            detail = f"weather stamped {rfc3339(time)} lies in the future: check the sensor's clock and zone"
-            self._observer.dropped(station, "future_time", detail)
-        elif station.place is None:
-            station.early = station.early or deque(maxlen=_EARLY_READINGS)
-            station.early.append(replace(record, time=time))
         else:
-            for verdict in station.place.observe(record, time):
-                self._observer.verdict(station, verdict)
-            # A late reading must not put an older message in the place of the retained one.
-            self._publish_zenith(
-                station, station.place, max(time, station.place.weather.last_time or time), now
-            )
+            self._take(station, replace(record, time=now) if record.time is None else record, now)
+
+    def delay(self, station: Station, record: GnssDelay | Fault, now: float) -> None:
+        """A zenith delay estimated from GNSS."""
+        if isinstance(record, Fault):
+            self._observer.fault(station, "ztd", record)
+        else:
+            self._take(station, record, now)
+
+    def delays(self, station: Station, records: Sequence[GnssDelay], now: float) -> None:
+        """Several that come together, for which one zenith message is enough."""
+        for record in records:
+            self._take(station, record, now, publish=record is records[-1])
+
+    def _take(self, station: Station, record: Reading | GnssDelay, now: float, publish: bool = True) -> None:
+        place, time = station.place, now if record.time is None else record.time
+        if time > now + FUTURE_S:
+            detail = f"input stamped {rfc3339(time)} lies in the future: check the sender's clock and zone"
+            self._observer.dropped(station, "future_time", detail)
+            return
+        if place is None:
+            station.early = station.early or deque(maxlen=_EARLY_READINGS)
+            station.early.append(record)
+            return
+        try:
+            if isinstance(record, Reading):
+                verdicts = place.observe(record, time)
+            else:
+                verdicts = [place.add_delay(record)]
+                time = now if now - time < OLDEST_S else time  # it is the present that it improves
+        except DomainError as error:
+            self._outside(station, str(error))
+            return
+        for verdict in verdicts:
+            self._observer.verdict(station, verdict)
+        if publish:  # late input must not put an older message in the place of the retained one
+            self._publish_zenith(station, place, max(time, place.estimator.weather.last_time or time), now)
 
     def receiver(self, station: Station, record: Record, now: float) -> None:
         if isinstance(record, Epoch):
@@ -121,30 +159,43 @@ class Engine:
             self._observer.dropped(station, "no_position", detail)
             return
         while station.early:
-            self.weather(station, station.early.popleft(), now)
+            self._take(station, station.early.popleft(), now)
         if station.zenith is None:
             self._publish_zenith(station, place, now, now)
         weather_time = place.weather_clock(epoch.time, now)
         try:
             delays = place.for_epoch(epoch.time, weather_time)
+            base = (
+                self._base(station, name, epoch.time, now) if (name := epoch.base or station.base) else None
+            )
         except DomainError as error:
             self._outside(station, str(error))
             return
         orbits = self.ephemerides.at(gps_from_utc(epoch.time, epoch.leap))
         if station in self._jobs:  # its arcs must take its epochs in turn
             self._compute()
-        self._jobs[station] = Job(station, epoch, delays, orbits, weather_time, now)
+        self._jobs[station] = Job(station, epoch, delays, orbits, weather_time, now, base)
+
+    def _base(self, rover: Station, name: str, time: float, now: float) -> tuple[str, Delays] | None:
+        base = self.stations.get(name)
+        if base is None or not base.configured or base.place is None:
+            self._observer.dropped(
+                rover, "unknown_base", f"{name!r} is no configured station with a position"
+            )
+            return None
+        return name, base.place.for_epoch(time, base.place.weather_clock(time, now))
 
     def review(self, stations: Iterable[Station], now: float) -> None:
-        """Publish the zenith delay of each station whose source or verdicts time alone has changed."""
+        """Publish the zenith delay of each station that time or its neighbours have changed."""
         for station in stations:
             if (place := station.place) is None:
                 continue
             last = station.zenith
             if last is not None and abs(now - station.zenith_at) < ZENITH_REFRESH_S:
                 with suppress(DomainError):  # counted below
-                    estimate = place.weather.estimate(now)
-                    if (estimate.source, estimate.qc) == (last.source, last.qc):
+                    estimate = place.estimator.estimate(now, now)
+                    moved = abs(estimate.zhd_m + estimate.zwd_m - last.ztd_m) > _NEWS_M
+                    if (estimate.source, estimate.qc) == (last.source, last.qc) and not moved:
                         continue
             self._publish_zenith(station, place, now, now)
 
@@ -180,4 +231,6 @@ class Engine:
             self._outside(station, str(error))
             return
         station.zenith_at, station.zenith_time = now, time
+        if station.configured:
+            self.network.hear(station.zenith, time)
         self._ready.append(Output(station, station.zenith, time, now))

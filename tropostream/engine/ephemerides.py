@@ -23,6 +23,14 @@ _HOUR_S = 3600.0
 _DATING_HOURS = 4
 
 
+def orbit_class(sat: str) -> str:
+    """Medium, inclined geosynchronous or geostationary, as the numbers were assigned in 2025."""
+    beidou = int(sat[1:]) if sat[0] == "C" else 0
+    if sat[0] == "S" or 1 <= beidou <= 5 or beidou >= 59:
+        return "geostationary"
+    return "inclined" if sat[0] in "JI" or beidou in (6, 7, 8, 9, 10, 13, 16, 38, 39, 40) else "medium"
+
+
 class Orbits(Struct, frozen=True, eq=False):
     """Every satellite at one GPS time, in the order of `SATELLITES`."""
 

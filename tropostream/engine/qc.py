@@ -4,10 +4,20 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-Quantity = Literal["pressure", "temperature", "humidity"]
+Quantity = Literal["pressure", "temperature", "humidity", "ztd"]
 Status = Literal["good", "unchecked", "suspect", "rejected"]
 Reason = Literal[
-    "", "range", "height", "sea_level", "step", "spike", "stuck", "reacquired", "repeat", "out_of_order"
+    "",
+    "range",
+    "height",
+    "sea_level",
+    "step",
+    "spike",
+    "stuck",
+    "reacquired",
+    "repeat",
+    "out_of_order",
+    "neighbours",
 ]
 
 

@@ -9,6 +9,7 @@ from tropostream.atmosphere.catalogue import DEFAULT_MODEL, Model
 from tropostream.atmosphere.geoid import geoid_m
 from tropostream.atmosphere.unb3m import HIGHEST_M
 from tropostream.engine.qc import QcSettings
+from tropostream.formats.calibration import Calibration
 from tropostream.formats.records import Position
 from tropostream.geodesy.site import Site
 
@@ -36,6 +37,8 @@ class Settings(Struct, frozen=True):
     site: Site | None = None  # None: where the receiver says it is
     sensor_height_m: float | None = None
     model: Model = DEFAULT_MODEL
+    calibration: Calibration | None = None
+    base: str | None = None
 
 
 def site_at(position: Position) -> Site:

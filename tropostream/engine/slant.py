@@ -7,10 +7,12 @@ from numpy.typing import NDArray
 
 from tropostream.atmosphere.mapping import gradient_m, hydrostatic_factor, wet_factor
 from tropostream.atmosphere.numeric import Array
+from tropostream.engine.baseline import seen_from, zenith_difference_sigma_m
 from tropostream.engine.ephemerides import SATELLITES
 from tropostream.engine.geometry import METHOD_NAMES, Directions
-from tropostream.engine.station import Job, ages_s
-from tropostream.formats.messages import Slant
+from tropostream.engine.place import Delays, ages_s
+from tropostream.engine.station import Job
+from tropostream.formats.messages import Differences, Slant
 from tropostream.geodesy.times import rfc3339
 
 # What a symmetric, seasonal mapping function cannot know, as an equivalent horizontal gradient: real
@@ -31,12 +33,8 @@ def slant_messages(
     served = _served(jobs, found, too_low)
     owner, elevation_deg, method = found.owner[served], found.elevation_deg[served], found.method[served]
     azimuth_deg = found.azimuth_deg[served]
-    slant_m, sigma_m = _map(jobs, owner, elevation_deg, found.sigma_deg[served])
-    gradients = [job.delays.gradient for job in jobs]
-    if any(gradients):
-        north_m, east_m = np.array([(job.delays.north_m, job.delays.east_m) for job in jobs])[owner].T
-        slant_m = slant_m + gradient_m(elevation_deg, azimuth_deg, north_m, east_m)
-
+    rovers, error_deg = [job.delays for job in jobs], found.sigma_deg[served]
+    slant_m, sigma_m = slants_m(rovers, owner, elevation_deg, azimuth_deg, error_deg)
     numbers = np.array([elevation_deg, azimuth_deg, slant_m, sigma_m]).round(4)
     sats, methods = _SATELLITES[found.sat[served]], _METHODS[method]
     oldest_s = np.zeros(len(jobs))
@@ -51,7 +49,7 @@ def slant_messages(
     )
     messages: list[Slant | None] = []
     start = 0
-    for job, gradient, count, commonest, age_s in zip(jobs, gradients, *summaries, strict=True):
+    for job, count, commonest, age_s in zip(jobs, *summaries, strict=True):
         if not count:
             messages.append(None)
             continue
@@ -59,6 +57,10 @@ def slant_messages(
         start += count
         sat = sats[part].tolist()
         elevations, azimuths, slants, sigmas = numbers[:, part].tolist()
+        base = None
+        if job.base:
+            angles = elevation_deg[part], azimuth_deg[part], error_deg[part]
+            base = _differences(job, *job.base, found.sat[served[part]], angles, slant_m[part])
         messages.append(
             Slant(
                 v=1,
@@ -72,7 +74,7 @@ def slant_messages(
                 age_s=ages_s(delays.estimate, job.weather_time),
                 model=delays.model,
                 mapping=delays.mapping,
-                gradient=gradient,
+                gradient=delays.gradient,
                 geometry=commonest,
                 geometry_age_s=age_s,
                 sat=sat,
@@ -82,6 +84,7 @@ def slant_messages(
                 sigma_m=sigmas,
                 sat_geometry=methods[part].tolist(),
                 no_signal=[each for each in epoch.sky.no_signal if each in sat],
+                base=base,
             )
         )
     return messages
@@ -112,18 +115,59 @@ def _served(
     return wanted[~low]
 
 
-def _map(
-    jobs: Sequence[Job], owner: NDArray[np.intp], elevation_deg: Array, error_deg: Array
+def slants_m(
+    places: Sequence[Delays],
+    owner: NDArray[np.intp],
+    elevation_deg: Array,
+    azimuth_deg: Array,
+    error_deg: Array | float,
 ) -> tuple[Array, Array]:
-    rows = np.array([job.delays.row for job in jobs]).T.take(owner, axis=1)
+    """Slant delays and their sigmas. `owner` says from which of `places` each satellite is seen."""
+    rows = np.array([place.row for place in places]).T.take(owner, axis=1)
     a_h, b_h, c_h, a_w, b_w, c_w, height_km, zhd_m, zwd_m, zhd_sigma_m, zwd_sigma_m = rows
     sine = np.sin(np.radians(elevation_deg))
     map_h = hydrostatic_factor(sine, a_h, b_h, c_h, height_km)
     map_w = wet_factor(sine, a_w, b_w, c_w)
-    forms = [job.station.settings.model.mapping.closed for job in jobs]
+    forms = [place.function.closed for place in places]
     for form in filter(None, set(forms)):
         its = np.array([each is form for each in forms])[owner]
         map_h[its], map_w[its] = form(elevation_deg[its], 1000 * height_km[its], zhd_m[its])
+    slant_m = zhd_m * map_h + zwd_m * map_w
+    if any(place.north_m or place.east_m for place in places):
+        north_m, east_m = np.array([(place.north_m, place.east_m) for place in places])[owner].T
+        slant_m += gradient_m(elevation_deg, azimuth_deg, north_m, east_m)
     shift_m = (zhd_m + zwd_m) * np.radians(error_deg)
-    sigma_m = slant_sigma_m(sine, (map_h, map_w), (zhd_sigma_m, zwd_sigma_m), shift_m)
-    return zhd_m * map_h + zwd_m * map_w, sigma_m
+    return slant_m, slant_sigma_m(sine, (map_h, map_w), (zhd_sigma_m, zwd_sigma_m), shift_m)
+
+
+def _differences(
+    job: Job,
+    name: str,
+    base: Delays,
+    sat: NDArray[np.intp],
+    angles: tuple[Array, Array, Array],
+    slant_m: Array,
+) -> Differences:
+    rover, (elevation_deg, azimuth_deg, error_deg) = job.delays, angles
+    horizons = (np.array(each.horizon)[:, None] for each in (base, rover))
+    base_deg, base_azimuth_deg = seen_from(next(horizons), next(horizons), sat, elevation_deg, azimuth_deg)
+    base_deg[base_deg < max(base.function.lowest_deg, 1.0)] = np.nan
+    base_m, _ = slants_m([base], np.zeros(len(sat), np.intp), base_deg, base_azimuth_deg, 0.0)
+    single_m, factor = slant_m - base_m, slant_m / (rover.zhd_m + rover.zwd_m)
+    zenith_sigma_m = zenith_difference_sigma_m(rover, base, job.epoch.time)
+    # An error in the angle scales the difference; where that is itself due to the angles, twice over.
+    from_angle_m = 2 * np.abs(single_m) * factor * np.cos(np.radians(elevation_deg)) * np.radians(error_deg)
+    top = int(elevation_deg.argmax())
+    double_sigma_m = np.hypot((factor - factor[top]) * zenith_sigma_m, from_angle_m)
+    double_sigma_m[top] = 0.0
+    numbers = [
+        single_m,
+        np.hypot(factor * zenith_sigma_m, from_angle_m),
+        single_m - single_m[top],
+        double_sigma_m,
+    ]
+    single, single_sigma, double, double_sigma = np.array(numbers).round(4).tolist()  # NaN is written as null
+    source, reference = base.estimate.source, SATELLITES[sat[top]]
+    return Differences(
+        name, source, base.zhd_m, base.zwd_m, single, single_sigma, reference, double, double_sigma
+    )

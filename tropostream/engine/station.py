@@ -1,131 +1,24 @@
-"""One antenna: where it is, its weather, and the zenith delay that follows."""
+"""A configured station or a rover, and the epochs that wait to be answered."""
 
-import math
 from collections import deque
 
 from msgspec import Struct
-from msgspec.structs import astuple
 
-from tropostream.atmosphere.vapour import precipitable_water_mm
 from tropostream.engine.ephemerides import Orbits
-from tropostream.engine.qc import Verdict
+from tropostream.engine.network import Network
+from tropostream.engine.place import Delays, Place
 from tropostream.engine.reporting import Reporting
 from tropostream.engine.settings import Settings, site_at
-from tropostream.engine.weather import WeatherState, ZenithEstimate
-from tropostream.engine.weather_usual import SEASON_STEP_S
-from tropostream.formats.messages import Gradient, Mapping, ModelNames, Zenith
+from tropostream.formats.messages import Zenith
 from tropostream.formats.records import Epoch, Position, Reading
-from tropostream.geodesy.look import horizon
+from tropostream.formats.ztd import GnssDelay
 from tropostream.geodesy.site import Site
-from tropostream.geodesy.times import rfc3339
 
 POSITION_LIFE_S = 60.0  # a rover is served for this long after its last fix
 
-# Between readings the zenith delay moves by micrometres a second, so epochs share one estimate.
-_REFRESH_S = 10.0
 # A rover is placed anew once it has moved enough to change a 5° slant by about a millimetre.
 _MOVED_UP_M = 0.5
 _MOVED_DEG = 0.001
-
-
-class Delays(Struct, frozen=True):
-    """Everything that an epoch takes from its station."""
-
-    estimate: ZenithEstimate
-    model: ModelNames
-    mapping: Mapping
-    row: tuple[float, ...]  # in the order that `slant.py` unpacks
-    zhd_m: float  # these three are rounded for the message
-    zwd_m: float
-    ztd_sigma_m: float
-    site: Site
-    horizon: tuple[float, ...]
-    north_m: float = 0.0  # the horizontal gradient
-    east_m: float = 0.0
-
-    @property
-    def gradient(self) -> Gradient | None:
-        return (
-            Gradient(round(self.north_m, 6), round(self.east_m, 6)) if self.north_m or self.east_m else None
-        )
-
-
-class Place:
-    """The state that exists once a station's position is known. Raises DomainError outside its models."""
-
-    __slots__ = (
-        "_cached",
-        "_cached_for",
-        "_fraction",
-        "_horizon",
-        "_mapping",
-        "_names",
-        "_shape",
-        "_shape_for",
-        "site",
-        "weather",
-    )
-
-    def __init__(self, site: Site, settings: Settings) -> None:
-        self.site = site
-        self.weather = WeatherState(site, settings.qc, settings.sensor_height_m, settings.model)
-        names, self._mapping = settings.model.settings, settings.model.mapping
-        self._names = ModelNames(names.zenith, names.weather, names.fallback)
-        self._fraction, self._horizon = self._mapping.at(site), horizon(site)
-        self._shape_for = math.nan
-        self._cached: Delays | None = None
-        self._cached_for = (0.0, 0.0)
-
-    def move(self, site: Site) -> None:
-        fraction = self._mapping.at(site)
-        self.weather.move(site)
-        self.site, self._fraction, self._horizon = site, fraction, horizon(site)
-        self._cached, self._shape_for = None, math.nan
-
-    def observe(self, reading: Reading, time: float) -> list[Verdict]:
-        self._cached = None
-        return self.weather.observe(reading, time)
-
-    def weather_clock(self, epoch_time: float, now: float) -> float:
-        """The time at which to age the weather for an epoch.
-
-        An old log played into the service meets weather that was stamped on arrival, or weather as old as
-        itself. So the weather is aged on whichever clock it was evidently taken by.
-        """
-        last = self.weather.last_time
-        return epoch_time if last is not None and abs(epoch_time - last) < abs(now - last) else now
-
-    def for_epoch(self, epoch_time: float, weather_time: float) -> Delays:
-        key = weather_time - weather_time % _REFRESH_S, epoch_time - epoch_time % SEASON_STEP_S
-        if self._cached is None or key != self._cached_for:
-            self._cached, self._cached_for = self.delays(*key), key
-        return self._cached
-
-    def delays(self, time: float, season_time: float) -> Delays:
-        estimate = self.weather.estimate(time, season_time)
-        if season_time != self._shape_for:
-            self._shape, self._shape_for = self._shape_at(season_time), season_time
-        mapping, shape = self._shape
-        return Delays(
-            estimate,
-            self._names,
-            mapping,
-            (*shape, estimate.zhd_m, estimate.zwd_m, estimate.zhd_sigma_m, estimate.zwd_sigma_m),
-            round(estimate.zhd_m, 4),
-            round(estimate.zwd_m, 4),
-            round(math.hypot(estimate.zhd_sigma_m, estimate.zwd_sigma_m), 4),
-            self.site,
-            self._horizon,
-            estimate.north_m,
-            estimate.east_m,
-        )
-
-    def _shape_at(self, time: float) -> tuple[Mapping, tuple[float, ...]]:
-        """The mapping as it is published, and as it is used."""
-        if self._fraction is None:
-            return Mapping(self._mapping.name), (0.0,) * 6 + (self.site.altitude_m / 1000,)
-        shape = astuple(self._fraction.coefficients(time))
-        return Mapping(self._mapping.name, *(round(value, 10) for value in shape)), shape
 
 
 class Station:
@@ -133,7 +26,9 @@ class Station:
 
     __slots__ = (
         "_located_at",
+        "_network",
         "_position",
+        "base",
         "configured",
         "early",
         "epoch_at",
@@ -147,19 +42,24 @@ class Station:
         "zenith_time",
     )
 
-    def __init__(self, station_id: str, settings: Settings, *, configured: bool) -> None:
+    def __init__(self, station_id: str, settings: Settings, network: Network, *, configured: bool) -> None:
         self.id = station_id
         self.settings = settings
         self.configured = configured
-        self.place = None if settings.site is None else Place(settings.site, settings)
+        self.base = settings.base
+        self._network = network
+        self.place = None if settings.site is None else self._place(settings.site)
         self.reporting = Reporting(settings.sky.rounding)
-        self.early: deque[Reading] | None = None  # weather that came before the position
+        self.early: deque[Reading | GnssDelay] | None = None  # input that came before the position
         self.epoch_at: float | None = None  # when the last epoch arrived
         self.zenith: Zenith | None = None  # the last one published,
         self.zenith_at = self.zenith_time = 0.0  # when it left, and its own time
         self.epochs = 0  # answered
         self._position: Position | None = None
         self._located_at: float | None = None
+
+    def _place(self, site: Site) -> Place:
+        return Place(self.id, site, self.settings, self._network, judged=self.configured)
 
     def locate(self, position: Position, time: float | None) -> None:
         """Follow the receiver, unless the position is configured. A surveyed position has no `time`.
@@ -171,7 +71,7 @@ class Station:
         if self._position is None or _moved(self._position, position):
             site = site_at(position)
             if self.place is None:
-                self.place = Place(site, self.settings)
+                self.place = self._place(site)
             else:
                 self.place.move(site)
             self._position = position
@@ -193,6 +93,7 @@ class Job(Struct, frozen=True):
     orbits: Orbits | None
     weather_time: float
     arrived: float
+    base: tuple[str, Delays] | None = None
 
 
 def _moved(before: Position, after: Position) -> bool:
@@ -204,38 +105,3 @@ def _moved(before: Position, after: Position) -> bool:
         return True
     across_deg = abs(after.lat_deg - before.lat_deg) + abs(after.lon_deg - before.lon_deg)
     return not (abs(rise_m) < _MOVED_UP_M and across_deg < _MOVED_DEG)
-
-
-def ages_s(estimate: ZenithEstimate, time: float) -> dict[str, float]:
-    """Negative where a reading is newer than the epoch that it serves."""
-    return {name: round(time - measured, 1) for name, measured in estimate.measured_at.items()}
-
-
-def zenith_message(station_id: str, place: Place, time: float) -> Zenith:
-    delays, site = place.delays(time, time), place.site
-    estimate = delays.estimate
-    return Zenith(
-        v=1,
-        station=station_id,
-        time=rfc3339(time),
-        zhd_m=delays.zhd_m,
-        zwd_m=delays.zwd_m,
-        ztd_m=round(delays.zhd_m + delays.zwd_m, 4),
-        ztd_sigma_m=delays.ztd_sigma_m,
-        source=estimate.source,
-        qc=estimate.qc,
-        reason=estimate.reasons,
-        origin=estimate.origin,
-        age_s=ages_s(estimate, time),
-        pressure_hpa=round(estimate.pressure_hpa, 2),
-        temperature_c=round(estimate.temperature_c, 2),
-        humidity_pct=round(estimate.humidity_pct, 2),
-        lat_deg=round(site.lat_deg, 7),
-        lon_deg=round(site.lon_deg, 7),
-        height_m=round(site.height_m, 3),
-        geoid_m=round(site.geoid_m, 3),
-        model=delays.model,
-        mapping=delays.mapping,
-        gradient=delays.gradient,
-        pwv_mm=round(precipitable_water_mm(estimate.zwd_m, estimate.temperature_c), 2),
-    )

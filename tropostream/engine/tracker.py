@@ -24,7 +24,7 @@ from tropostream.engine.arc_table import (
     ArcTable,
     Ints,
 )
-from tropostream.engine.ephemerides import SATELLITES
+from tropostream.engine.ephemerides import SATELLITES, orbit_class
 from tropostream.engine.reporting import Reporting
 
 _RAD = np.pi / 180
@@ -37,16 +37,10 @@ _WELL_KNOWN_DEG = 0.05
 _EDGE_DEG = 0.499  # so that a tracked elevation still rounds to the reported one
 _NODES = (np.arange(6)[:, None] + 0.5) / 6
 
-
-def _usual_pace(sat: str) -> float:
-    """Geostationary, inclined geosynchronous or medium orbit. An arc that proves livelier overrules this."""
-    beidou = int(sat[1:]) if sat[0] == "C" else 0
-    if sat[0] == "S" or 1 <= beidou <= 5 or beidou >= 59:
-        return 0.03
-    return 0.4 if sat[0] in "JI" or beidou in (6, 7, 8, 9, 10, 13, 16, 38, 39, 40) else 1.0
-
-
-_PACE = np.array([_usual_pace(sat) for sat in SATELLITES])
+# An arc that proves livelier overrules this.
+_PACE = np.array(
+    [{"medium": 1.0, "inclined": 0.4, "geostationary": 0.03}[orbit_class(sat)] for sat in SATELLITES]
+)
 
 
 class Reports(Struct, frozen=True):

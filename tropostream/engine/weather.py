@@ -1,8 +1,10 @@
 """A station's weather: checked readings in, zenith delays with their uncertainty out."""
 
 import math
+from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from tropostream.atmosphere.catalogue import DEFAULT_MODEL, Model
 from tropostream.atmosphere.climate import Climate
@@ -36,6 +38,27 @@ class ZenithEstimate(Struct, frozen=True):
     humidity_pct: float
     north_m: float = 0.0  # the horizontal gradient
     east_m: float = 0.0
+    pressure_faded: float = 1.0  # from 0 for a fresh measurement to 1 for none
+    wet_faded: float = 1.0
+
+    @property
+    def ztd_sigma_m(self) -> float:
+        return math.hypot(self.zhd_sigma_m, self.zwd_sigma_m)
+
+
+def with_total(estimate: ZenithEstimate, ztd_m: float, sigma_m: float, **changes: Any) -> ZenithEstimate:
+    """The wet part takes up the change, unless that leaves it below zero and no barometer says otherwise."""
+    zhd_m = estimate.zhd_m if estimate.origin["pressure"] == "measured" else min(estimate.zhd_m, ztd_m)
+    zhd_sigma_m = min(estimate.zhd_sigma_m, sigma_m / 2)
+    zwd_sigma_m = math.sqrt(sigma_m**2 - zhd_sigma_m**2)
+    return replace(
+        estimate,
+        zhd_m=zhd_m,
+        zwd_m=ztd_m - zhd_m,
+        zhd_sigma_m=zhd_sigma_m,
+        zwd_sigma_m=zwd_sigma_m,
+        **changes,
+    )
 
 
 class WeatherState:
@@ -114,7 +137,9 @@ class WeatherState:
             self._paired = air
         return verdicts
 
-    def estimate(self, time: float, season_time: float | None = None) -> ZenithEstimate:
+    def estimate(
+        self, time: float, season_time: float | None = None, *, barometer: bool = True
+    ) -> ZenithEstimate:
         """Ages are measured at `time`; the climatology's season is that of `season_time`, if given."""
         usual, typical_zwd_m = self._usual.modelled(time if season_time is None else season_time)
         formula, ground = self._model.formula, self._usual.ground
@@ -123,8 +148,9 @@ class WeatherState:
         temperature_c, air_weight, _ = self._air(self._temperature.held, time, usual)
 
         pressure_hpa, zhd_m = usual.pressure_hpa, usual.zhd_m
-        pressure_weight, pressure_lost = self._worth(self._pressure.held, time)
-        if pressure_weight and (held := self._pressure.held):
+        pressure = self._pressure.held if barometer else None
+        pressure_weight, pressure_lost = self._worth(pressure, time)
+        if pressure_weight and (held := pressure):
             measured_hpa = (held.value + (self._pressure.datum - held.datum)) * self._to_antenna(
                 temperature_c
             )
@@ -138,7 +164,7 @@ class WeatherState:
         if air_weight and saturated_hpa < usual.vapour_hpa:
             room = _blend(saturated_hpa / usual.vapour_hpa, 1.0, air_weight)
         zwd_m = measured_zwd_m = room * usual.zwd_m
-        humidity_pct = 100 * room * usual.vapour_hpa / saturated_hpa
+        humidity_pct = min(100 * room * usual.vapour_hpa / saturated_hpa, 100.0)  # `room` comes in gradually
         moisture_weight, wet_lost = self._worth(self._humidity.held, time)
         if moisture_weight and (held := self._humidity.held):
             # What persists is the vapour, not the relative humidity, which the day's warmth halves.
@@ -170,6 +196,8 @@ class WeatherState:
             humidity_pct,
             usual.north_m,
             usual.east_m,
+            self._faded(pressure, time),
+            max(self._faded(self._humidity.held, time), self._faded(self._paired, time)),
         )
 
     def _unmeasured(self, time: float, usual: Climate[float], typical_zwd_m: float) -> ZenithEstimate:
@@ -221,16 +249,15 @@ class WeatherState:
             return 1.0
         return pressure_ratio(self._rise_m, temperature_c - LAPSE_K_PER_M * self._rise_m / 2)
 
+    def _faded(self, held: Held | None, time: float) -> float:
+        return 1.0 if held is None else min(max((time - held.fresh_until) / self._settings.fade_s, 0.0), 1.0)
+
     def _worth(self, held: Held | None, time: float) -> tuple[float, float]:
         """A held value's weight against climatology, and the share of its information that is lost."""
-        if held is None:
-            return 0.0, 1.0
-        faded = (time - held.fresh_until) / self._settings.fade_s
-        if faded >= 1:
+        faded = self._faded(held, time)
+        if held is None or faded == 1:
             return 0.0, 1.0
         lost = _SUSPECT_LOSS if held.suspect else 0.0
-        if faded <= 0:
-            return 1.0, lost
         return (1 + math.cos(math.pi * faded)) / 2, lost + (1 - lost) * faded
 
     def _air(self, held: Held | None, time: float, usual: Climate[float]) -> tuple[float, float, float]:

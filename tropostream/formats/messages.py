@@ -46,6 +46,20 @@ class Gradient(Struct, frozen=True):
     east_m: float
 
 
+class Differences(Struct, frozen=True):
+    """The rover less its base. The arrays run in step with `sat`; null where the base's mapping ends."""
+
+    station: str
+    source: _Source
+    zhd_m: float
+    zwd_m: float
+    single_m: Annotated[list[float | None], Meta(description="Between the stations.")]
+    single_sigma_m: list[_Sigma | None]
+    reference_sat: Annotated[str, Meta(description="The rover's highest satellite.")]
+    double_m: Annotated[list[float | None], Meta(description="single_m less that of reference_sat.")]
+    double_sigma_m: list[_Sigma | None]
+
+
 class _Message(Struct, frozen=True, omit_defaults=True, kw_only=True):
     v: Literal[1]
     station: str
@@ -67,7 +81,7 @@ class Zenith(_Message, frozen=True, kw_only=True):
     ztd_m: Annotated[float, Meta(description="Zenith total delay at the antenna.")]
     pwv_mm: Annotated[float, Meta(description="Precipitable water above the antenna.")]
     reason: Annotated[dict[str, str], Meta(description="Why a quantity is not simply good.")]
-    origin: Annotated[dict[str, str], Meta(description="measured, held or climatology.")]
+    origin: Annotated[dict[str, str], Meta(description="measured, held, network or climatology.")]
     pressure_hpa: Annotated[float, Meta(description="As used, at the antenna.")]
     temperature_c: float
     humidity_pct: float
@@ -89,6 +103,7 @@ class Slant(_Message, frozen=True, kw_only=True):
     sigma_m: Annotated[list[_Sigma], Meta(description="Standard deviations, with the elevation's error.")]
     sat_geometry: Annotated[list[_Geometry], Meta(description="How each one's angles were obtained.")]
     no_signal: Annotated[list[str], Meta(description="Those of `sat` that are in view but not received.")]
+    base: Differences | None = None
 
 
 MESSAGES: dict[str, type[Slant | Zenith]] = {"slant": Slant, "zenith": Zenith}

@@ -73,6 +73,7 @@ class Epoch(Struct, frozen=True):
     sky: Sky
     position: Position | None = None
     leap: bool = False
+    base: str | None = None  # the station against which the receiver wants differences
 
 
 Record = Epoch | Position | Ephemeris | Fault

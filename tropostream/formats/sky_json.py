@@ -26,6 +26,7 @@ class _JsonSky(Struct):
     lon_deg: float | None = None
     height_m: float | None = None
     geoid_m: float | None = None
+    base: Annotated[str, Meta(max_length=64)] | None = None
 
 
 def is_json(payload: bytes) -> bool:
@@ -60,7 +61,9 @@ def decode_sky(payload: bytes) -> Epoch | Fault:
     )
     steps = [step_deg if sat in angles else math.inf for sat in sats]
     leap = isinstance(sky.time, str) and "23:59:60" in sky.time
-    return Epoch(time, Sky(sats, elevations, azimuths, [0.0] * len(sats), steps), _position(sky), leap)
+    return Epoch(
+        time, Sky(sats, elevations, azimuths, [0.0] * len(sats), steps), _position(sky), leap, sky.base
+    )
 
 
 def _step_deg(elevations_deg: list[float]) -> float:

@@ -1,6 +1,7 @@
 """Where in a site's sky a satellite is seen."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from tropostream.geodesy.site import Site
 
 LIGHT_M_PER_S = 299_792_458.0
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 
 def horizon(site: Site) -> tuple[float, ...]:

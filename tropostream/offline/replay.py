@@ -1,25 +1,30 @@
 """The service's messages from files, in the data's own time."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
 
 from msgspec.structs import astuple, replace
 
 from tropostream.engine.core import Engine, Output
 from tropostream.engine.station import Station
 from tropostream.formats.records import Epoch, Reading, Record
+from tropostream.formats.ztd import GnssDelay
 
 _BATCH = 256
 
-Timed = tuple[float, Reading]
+Arrival = tuple[float, Reading | GnssDelay]  # when it becomes known, and what
 
 
-def in_time_order(readings: Iterable[Reading], start: Callable[[], float], interval_s: float) -> list[Timed]:
+def in_time_order(
+    readings: Iterable[Reading], start: Callable[[], float], interval_s: float
+) -> list[Arrival]:
     """A reading with no time follows the one before it in the file, or is at `start()`.
 
     Quantities that come apart share a time; it moves on by `interval_s` when one of them comes again.
     """
-    timed: list[Timed] = []
+    timed: list[Arrival] = []
     seen: set[int] = set()
     for reading in readings:
         held = {index for index, value in enumerate(astuple(reading)[1:]) if value is not None}
@@ -35,26 +40,42 @@ def in_time_order(readings: Iterable[Reading], start: Callable[[], float], inter
     return sorted(timed, key=lambda pair: pair[0])
 
 
-def replay_weather(engine: Engine, station: Station, weather: Iterable[Timed]) -> Iterator[Output]:
-    """One zenith message for each reading, at that reading's time."""
-    for time, reading in weather:
-        engine.weather(station, reading, time)
-        yield from engine.drain()
+def deliver(engine: Engine, station: Station, ahead: deque[Arrival], until: float) -> None:
+    """Give the engine all that is known by then."""
+    while ahead and ahead[0][0] <= until:
+        now, record = ahead.popleft()
+        if isinstance(record, Reading):
+            engine.weather(station, record, now)
+        else:
+            engine.delay(station, record, now)
+
+
+def replay_weather(engine: Engine, station: Station, arrivals: list[Arrival]) -> Iterator[Output]:
+    """One zenith message for each reading, at its time; with no readings, one for each GNSS delay."""
+    rows = [time for time, record in arrivals if isinstance(record, Reading)] or [
+        time for time, _ in arrivals
+    ]
+    ahead = deque(arrivals)
+    for time, following in pairwise([*rows, math.inf]):
+        if time == following:  # rows that share a time are answered one by one
+            deliver(engine, station, ahead, math.nextafter(time, 0))
+            deliver(engine, station, deque([ahead.popleft()]), time)
+        else:
+            deliver(engine, station, ahead, time)
+        yield from engine.drain()[-1:]
 
 
 def replay_receiver(
-    engine: Engine, station: Station, records: Iterable[Record], weather: Callable[[float], list[Timed]]
+    engine: Engine, station: Station, records: Iterable[Record], arrivals: Callable[[float], list[Arrival]]
 ) -> Iterator[Output]:
-    """An epoch sees only the weather from before it. `weather` is given the first epoch's time."""
-    ahead: deque[Timed] | None = None
+    """An epoch sees only what was known before it. `arrivals` is given the first epoch's time."""
+    ahead: deque[Arrival] | None = None
     now = 0.0
     for count, record in enumerate(records):
         if isinstance(record, Epoch):
             now = record.time
-            ahead = deque(weather(now)) if ahead is None else ahead
-            while ahead and ahead[0][0] <= now:
-                time, reading = ahead.popleft()
-                engine.weather(station, reading, time)
+            ahead = deque(arrivals(now)) if ahead is None else ahead
+            deliver(engine, station, ahead, now)
             engine.review([station], now)
         engine.receiver(station, record, now)
         if count % _BATCH == 0:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from tropostream.atmosphere.catalogue import Grids, ModelSettings
+from tropostream.engine.network import NetworkSettings
 from tropostream.engine.qc import QcSettings
 from tropostream.engine.settings import Settings, SkySettings
 from tropostream.service.sources.spec import SourceSpec, SourceTable
@@ -42,6 +43,11 @@ class Http(Table, frozen=True, kw_only=True):
 class Rovers(Table, frozen=True, kw_only=True):
     max: Annotated[int, Meta(ge=0, le=1_000_000)] = 1000
     idle_s: Annotated[float, Meta(ge=1, le=86400)] = 300.0
+    base: str | None = None
+
+
+class Folder(Table, frozen=True, kw_only=True):
+    path: str | None = None
 
 
 class EphemerisTable(Table, frozen=True, kw_only=True):
@@ -74,6 +80,9 @@ class StationTable(Table, frozen=True, kw_only=True):
     sensor_height_m: float | None = None
     gnss: SourceTable | str | None = None
     met: SourceTable | str | None = None
+    ztd: str | None = None
+    calibration: str | None = None
+    base: str | None = None
     timer_s: Annotated[int, Meta(ge=1, le=3600)] | None = None
     pressure: Field | None = None
     temperature: Field | None = None
@@ -100,6 +109,8 @@ class File(Table, frozen=True, kw_only=True):
     model: ModelSettings = field(default_factory=ModelSettings)
     grids: GridsTable = field(default_factory=GridsTable)
     ephemeris: EphemerisTable = field(default_factory=EphemerisTable)
+    ztd: Folder = field(default_factory=Folder)
+    network: NetworkSettings = field(default_factory=NetworkSettings)
     station: list[StationTable] = []
 
 
@@ -133,6 +144,8 @@ class Config(Struct, frozen=True):
     stations: dict[str, StationConfig]
     ephemeris: EphemerisConfig
     grids: Grids
+    network: NetworkSettings
+    ztd_path: Path | None
 
 
 def is_id(text: str) -> bool:

@@ -6,8 +6,10 @@ from typing import Any
 from msgspec.structs import asdict, replace
 
 from tropostream.atmosphere.catalogue import Grids, choose
+from tropostream.engine.calibrated import check_calibration
 from tropostream.engine.settings import Settings, check_sensor_height, surveyed_site
-from tropostream.errors import ConfigError
+from tropostream.errors import ConfigError, TropostreamError
+from tropostream.formats.calibration import read_calibration
 from tropostream.formats.topic_field import check_field
 from tropostream.service.config import (
     INHERITED,
@@ -52,7 +54,7 @@ def parse_config(document: dict[str, Any], folder: Path, grid_paths: dict[str, P
         {name: folder / path for name, path in asdict(file.grids).items() if path} | (grid_paths or {})
     )
     try:
-        rovers = Settings(file.sky, file.qc, model=choose(file.model, grids))
+        rovers = Settings(file.sky, file.qc, model=choose(file.model, grids), base=file.rovers.base)
     except ConfigError as error:
         raise ConfigError(f"model: {error}") from None
     stations: dict[str, StationConfig] = {}
@@ -66,7 +68,12 @@ def parse_config(document: dict[str, Any], folder: Path, grid_paths: dict[str, P
     _check_serial_ports(stations)
     listen = address("http.listen", file.http.listen)
     ephemeris = _ephemeris(file.ephemeris, folder)
-    return Config(_mqtt(file.mqtt, folder), listen, file.rovers, rovers, stations, ephemeris, grids)
+    for key, base in [("rovers", rovers.base), *((f"station {t.id!r}", t.base) for t in file.station)]:
+        if base is not None and base not in stations:
+            raise ConfigError(f"{key}: base {base!r} is not a configured station")
+    ztd_path = None if file.ztd.path is None else folder / file.ztd.path
+    mqtt = _mqtt(file.mqtt, folder)
+    return Config(mqtt, listen, file.rovers, rovers, stations, ephemeris, grids, file.network, ztd_path)
 
 
 def address(key: str, text: str) -> tuple[str, int]:
@@ -135,7 +142,14 @@ def _station(table: StationTable, prefix: str, folder: Path, grids: Grids) -> St
         model.check(site)
     if table.timer_s and site is None:
         raise ConfigError("timer_s needs the station's position: add lat_deg, lon_deg and height_m")
-    own_topics, sources = {}, {}
+    calibration = None
+    if table.calibration is not None:
+        try:
+            calibration = read_calibration(folder / table.calibration)
+            check_calibration(calibration, site, model.settings.zenith)
+        except TropostreamError as error:
+            raise ConfigError(f"calibration: {error}") from None
+    own_topics, sources = {"ztd": table.ztd} if table.ztd else {}, {}
     for feed, value, silence_s in (
         ("gnss", table.gnss, RECEIVER_SILENCE_S),
         ("met", table.met, SENSOR_SILENCE_S),
@@ -153,7 +167,10 @@ def _station(table: StationTable, prefix: str, folder: Path, grids: Grids) -> St
         if topic.startswith(f"{prefix}/out/"):
             raise ConfigError(f"{key}: {topic!r} is one of the service's own outputs")
     return StationConfig(
-        table, Settings(table.sky, table.qc, site, table.sensor_height_m, model), own_topics, sources
+        table,
+        Settings(table.sky, table.qc, site, table.sensor_height_m, model, calibration, table.base),
+        own_topics,
+        sources,
     )
 
 

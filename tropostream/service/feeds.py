@@ -11,6 +11,7 @@ from tropostream.formats.receiver import Receiver
 from tropostream.formats.records import Epoch, Fault, Position, Reading, Record
 from tropostream.formats.topic_field import decode_field
 from tropostream.formats.weather import SensorStream
+from tropostream.formats.ztd import decode_ztd
 from tropostream.geodesy.times import DAY_S, WEEK_S
 from tropostream.service.config import Field
 from tropostream.service.inbox import Lane
@@ -73,6 +74,15 @@ class Feeds:
         self._sensor = self._sensor or SensorStream(messages=True)
         stream = SensorStream(messages=True) if retained else self._sensor
         self._from_sensor(stream.feed(payload, now), now, retained)
+
+    def ztd(self, payload: bytes, now: float) -> None:
+        for record in decode_ztd(payload):
+            self._engine.delay(self.station, record, now)
+
+    def base(self, payload: bytes, _now: float) -> None:
+        """A station's id, bare or in quotes. `null` goes back to the configured base, if there is one."""
+        name = payload.decode(errors="replace").strip().strip('"')
+        self.station.base = self.station.settings.base if name == "null" else name
 
     def fields(self, fields: dict[str, Field], payload: bytes, now: float, *, retained: bool = False) -> None:
         """The quantities that share a topic and a time make one reading."""

@@ -1,7 +1,10 @@
 """What the service takes from watched files."""
 
 import asyncio
-from collections.abc import Iterable, Iterator
+import re
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from prometheus_client.core import CounterMetricFamily, Metric
@@ -9,12 +12,17 @@ from prometheus_client.core import CounterMetricFamily, Metric
 from tropostream.engine.core import Engine
 from tropostream.formats.records import Fault
 from tropostream.formats.rinex_nav import read_navigation
+from tropostream.formats.stations_csv import same_station, short_name
+from tropostream.formats.ztd import GnssDelay
+from tropostream.formats.ztd_file import read_ztd
 from tropostream.service.config import Config
 from tropostream.service.reporter import Reporter
 from tropostream.service.watch import Watch
 
+_NEWEST_DELAYS = 12  # of a station in a file: older ones add nothing to the filter
 
-def watches(config: Config, engine: Engine, reporter: Reporter) -> list[Watch]:
+
+def watches(config: Config, engine: Engine, reporter: Reporter, wake: Callable[[], None]) -> list[Watch]:
     async def navigation(path: Path) -> None:
         faults: list[Fault] = []
         for ephemeris in await asyncio.to_thread(lambda: list(read_navigation(path, faults.append))):
@@ -22,8 +30,34 @@ def watches(config: Config, engine: Engine, reporter: Reporter) -> list[Watch]:
         for fault in faults:
             reporter.shared_fault("ephemeris", fault)
 
-    wanted = [("ephemeris.path", config.ephemeris.path, navigation)]
+    async def delays(path: Path) -> None:
+        faults: list[Fault] = []
+        by_name = await asyncio.to_thread(_newest_delays, path, faults.append)
+        for fault in faults:
+            reporter.shared_fault("ztd", fault)
+        by_short_name = defaultdict(list)
+        for station in engine.stations.values():
+            if station.configured:
+                by_short_name[short_name(station.id)].append(station)
+        for name, found in by_name.items():
+            for station in by_short_name[short_name(name)]:
+                if same_station(station.id, name):
+                    engine.delays(station, found, time.time())
+            wake()
+            await asyncio.sleep(0)
+
+    wanted = [("ephemeris.path", config.ephemeris.path, navigation), ("ztd.path", config.ztd_path, delays)]
     return [Watch(key, path, take) for key, path, take in wanted if path is not None]
+
+
+def _newest_delays(path: Path, on_fault: Callable[[Fault], None]) -> dict[str, list[GnssDelay]]:
+    """By station, in time order. A file that names none is the station's whose id starts its name."""
+    by_name: dict[str, list[GnssDelay]] = defaultdict(list)
+    for delay in read_ztd(path, on_fault=on_fault):
+        by_name[delay.station or re.split(r"[_.]", path.name)[0]].append(delay)
+    return {
+        name: sorted(found, key=lambda delay: delay.time)[-_NEWEST_DELAYS:] for name, found in by_name.items()
+    }
 
 
 def watch_metrics(all_watches: Iterable[Watch]) -> Iterator[Metric]:

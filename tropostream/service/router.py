@@ -14,7 +14,7 @@ from tropostream.service.inbox import Inbox
 from tropostream.service.metrics import SHARED
 from tropostream.service.reporter import Reporter
 
-MAX_PAYLOAD_BYTES = {"gnss": 1 << 20, "met": 64 << 10}
+MAX_PAYLOAD_BYTES = {"gnss": 1 << 20, "met": 64 << 10, "ztd": 64 << 10, "base": 256}
 _PIECE_BYTES = 16 << 10  # a long message is handled in pieces, so that other stations get their turns
 
 
@@ -37,7 +37,7 @@ class Router:
         self.unfinished: set[Feeds] = set()
         for station in config.stations.values():
             self._add_station(station)
-        shared = Station(SHARED, config.rover_settings, configured=True)
+        shared = Station(SHARED, config.rover_settings, engine.network, configured=True)
         self.ephemeris_feed = EphemerisFeed(shared, engine, reporter, self.unfinished)
         if config.ephemeris.topic:
             self._routes.setdefault(config.ephemeris.topic, []).append(_Route(self.ephemeris_feed, "gnss"))
@@ -62,6 +62,8 @@ class Router:
             elif kind == "met":
                 read: Callable[..., None] = partial(feeds.fields, route.fields) if route.fields else feeds.met
                 self._inbox.put(feeds.lane, partial(read, retained=retained), payload, now, tick)
+            elif kind != "gnss":
+                self._inbox.put(feeds.lane, feeds.ztd if kind == "ztd" else feeds.base, payload, now, tick)
             elif retained:
                 self._reporter.dropped(feeds.station, "retained", "retained receiver data is not live")
             elif len(payload) <= _PIECE_BYTES or is_json(payload):

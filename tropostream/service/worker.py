@@ -39,7 +39,7 @@ class Worker:
         self._out = f"{config.mqtt.prefix}/out/"
         self.metrics = Metrics()
         self._reporter = Reporter(self.metrics)
-        self.engine = Engine(self._reporter)
+        self.engine = Engine(self._reporter, network=config.network)
         self._inbox = Inbox()
         self._router = Router(config, self.engine, self._reporter, self._inbox)
         self.broker = Broker(config.mqtt, self._router.topics(), self._on_message, self._on_connect)
@@ -48,7 +48,7 @@ class Worker:
             self._add_sources(self._router.stations[station.table.id], station.sources)
         if config.ephemeris.source:
             self._add_sources(self._router.ephemeris_feed, {"gnss": config.ephemeris.source})
-        self.watches = watches(config, self.engine, self._reporter)
+        self.watches = watches(config, self.engine, self._reporter, self._schedule)
         self._scheduled = False
         self._orbiting = 0
         self.url = ""

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
+from tropostream.formats.output import no_formula
 from tropostream.offline.evaluate.scores import Evaluation, Scores
 
 _COLUMNS = ["model", "output", "rows", "bias_mm", "rmse_mm", "correlation"]
@@ -26,17 +27,9 @@ def write_tables(folder: Path, result: Evaluation, left_out: Mapping[str, int]) 
     _write(folder / "left_out.csv", ["reason", "rows"], left_out.items())
 
 
-def printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
-
-
 def as_text(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from running a name as a formula, or reading `1E10` as a number.
-
-    A semicolon would start a new cell where it is the spreadsheet's separator, so what follows gets one too.
-    """
-    parts = printable(text).split(";")
-    return ";".join(part if part[:1].isalpha() else f"'{part}" for part in parts)
+    """Also keeps a spreadsheet from reading a name such as `1E10` as a number."""
+    return no_formula(text, str.isalpha)
 
 
 def _lines(result: Evaluation, scores: Scores, leads: Sequence[Sequence[str]]) -> Iterator[list[object]]:

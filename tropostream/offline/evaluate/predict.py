@@ -1,7 +1,7 @@
 """Each model's total delay on the paired rows: by the formula alone, and as the service publishes it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from tropostream.atmosphere.catalogue import DEFAULT_MODEL, MEASURED, Model
 from tropostream.atmosphere.height import pressure_ratio
 from tropostream.engine.core import Engine, Observer
+from tropostream.engine.network import NetworkSettings
 from tropostream.engine.qc_limits import TEMPERATURE
 from tropostream.engine.settings import Settings
 from tropostream.errors import InputError
@@ -18,7 +19,6 @@ from tropostream.offline.evaluate.models import Field, reconcile
 from tropostream.offline.evaluate.pairing import Pairs, pair
 from tropostream.offline.evaluate.scores import Entry, Evaluation
 from tropostream.offline.evaluate.stations import Floats, StationData
-from tropostream.offline.replay import Timed, replay_weather
 
 Progress = Callable[[int, int], None]  # weather rows checked so far, and in all
 
@@ -106,15 +106,13 @@ def _raw(station: StationData, pairs: Pairs, models: list[Model], log: Log) -> t
 def _checked(station: StationData, pairs: Pairs, model: Model, advance: Callable[[int], None]) -> Floats:
     """The engine hears every weather row, paired or not, since its checks depend on the rows before."""
 
-    def readings() -> Iterator[Timed]:
-        for start in range(0, len(pairs.weather), _BATCH):
-            rows = pairs.weather[start : start + _BATCH].tolist()
-            for time, *values in rows:
-                yield time, Reading(time, *(None if math.isnan(value) else value for value in values))
-            advance(len(rows))
-
-    engine = Engine(Observer())
+    engine = Engine(Observer(), network=NetworkSettings(enabled=False))
     settings = Settings(site=station.site, sensor_height_m=station.sensor_height_m, model=model)
-    outputs = replay_weather(engine, engine.add(station.name, settings), readings())
-    ztd_m = np.fromiter((output.message.zhd_m + output.message.zwd_m for output in outputs), dtype=np.float64)
+    alone, ztd_m = engine.add(station.name, settings), np.empty(len(pairs.weather))
+    for start in range(0, len(pairs.weather), _BATCH):
+        rows = pairs.weather[start : start + _BATCH].tolist()
+        for time, *values in rows:
+            engine.weather(alone, Reading(time, *(None if math.isnan(v) else v for v in values)), time)
+        ztd_m[start : start + _BATCH] = [out.message.zhd_m + out.message.zwd_m for out in engine.drain()]
+        advance(len(rows))
     return ztd_m[pairs.weather_at]

@@ -1,0 +1,162 @@
+"""The station and its input files, as the commands that run the engine take them."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from tropostream.atmosphere.catalogue import choose
+from tropostream.cli import options
+from tropostream.cli.tally import Tally, note
+from tropostream.engine.calibrated import check_calibration
+from tropostream.engine.ephemerides import EphemerisStore
+from tropostream.engine.settings import Settings, check_sensor_height
+from tropostream.errors import ConfigError, InputError
+from tropostream.formats.calibration import read_calibration
+from tropostream.formats.records import Reading
+from tropostream.formats.rinex_met import MetHeader
+from tropostream.formats.rinex_nav import read_navigation
+from tropostream.formats.stations_csv import same_station
+from tropostream.formats.weather_file import read_weather
+from tropostream.formats.ztd import GnssDelay
+from tropostream.formats.ztd_file import read_ztd
+from tropostream.geodesy.times import DAY_S, rfc3339
+from tropostream.offline.replay import Arrival, in_time_order
+from tropostream.service.config_load import load_config
+
+
+def add_station(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    options.add_site(parser, required=False)
+    add("--sensor-height", type=options.number(), metavar="M", help="the barometer's ellipsoidal height")
+    options.add_model(parser)
+    add("--config", type=Path, metavar="FILE", help="take the settings from this service configuration")
+    add("--station", metavar="ID", help="names the output, and picks from --config and from files of several")
+
+
+def station(args: argparse.Namespace) -> tuple[str, Settings]:
+    station_id, settings = args.station or "replay", Settings()
+    grids = options.grids_of(args)
+    if args.config:
+        config = load_config(args.config, grids.paths)
+        grids = config.grids
+        if args.station is None and len(config.stations) == 1:
+            [station_id] = config.stations
+        if station_id in config.stations:
+            settings = config.stations[station_id].settings
+        else:
+            note(f"{args.config} has no station {station_id!r}, so the settings for rovers apply")
+            settings = config.rover_settings
+    settings = replace(
+        settings, model=choose(options.model_settings(args, settings.model.settings), grids), base=None
+    )
+    if site := options.site_of(args):
+        settings = replace(settings, site=site)
+    if args.sensor_height is not None:
+        settings = replace(settings, sensor_height_m=args.sensor_height)
+    try:
+        check_sensor_height(settings.site, settings.sensor_height_m)
+    except ValueError as error:
+        raise ConfigError(f"--sensor-height: {error}") from None
+    return station_id, settings
+
+
+def add_sources(parser: argparse.ArgumentParser) -> None:
+    """Everything from which `replay` and `correct` make their delays."""
+    add, seconds = parser.add_argument, options.number(0.001, DAY_S)
+    add("--met", type=Path, metavar="FILE", help="weather: CSV, JSON lines, a sensor capture or RINEX MET")
+    add(
+        "--nav",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="RINEX navigation; may be repeated",
+    )
+    add(
+        "--ztd", type=Path, metavar="FILE", help="GNSS zenith delays: CSV, SINEX_TRO, COST-716 or $TROP lines"
+    )
+    late = "how long after its own time each delay becomes known (default: 0)"
+    add("--ztd-delay", type=options.number(0, 30 * DAY_S), default=0.0, metavar="SECONDS", help=late)
+    add("--calibration", type=Path, metavar="FILE", help="from `tropostream calibrate`")
+    add("--start", type=options.moment, metavar="TIME", help="the time of the first reading, if it has none")
+    add(
+        "--met-interval",
+        type=seconds,
+        default=60.0,
+        metavar="SECONDS",
+        help="between such readings (default: 60)",
+    )
+    add_station(parser)
+    options.add_date_order(parser)
+
+
+def calibrated_station(args: argparse.Namespace) -> tuple[str, Settings]:
+    station_id, settings = station(args)
+    calibration = read_calibration(args.calibration) if args.calibration else settings.calibration
+    if calibration is None:
+        return station_id, settings
+    settings = replace(settings, calibration=calibration, site=settings.site or calibration.site)
+    try:
+        check_calibration(calibration, settings.site, settings.model.settings.zenith)
+    except ConfigError as error:
+        raise ConfigError(f"{args.calibration or 'the calibration'}: {error}") from None
+    return station_id, settings
+
+
+def ephemerides(args: argparse.Namespace, tally: Tally) -> EphemerisStore:
+    store = EphemerisStore(keep=None)
+    for path in args.nav:
+        for ephemeris in read_navigation(path, tally.file_fault):
+            store.add(ephemeris)
+    return store
+
+
+def readings(args: argparse.Namespace, settings: Settings, tally: Tally) -> list[Reading]:
+    def on_header(header: MetHeader) -> None:
+        if header.sensor_height_m is not None and settings.sensor_height_m is None:
+            note(f"to use the barometer height in {args.met}, add --sensor-height {header.sensor_height_m}")
+
+    if args.met is None:
+        return []
+    if not settings.model.uses_sensors:
+        note(f"{settings.model.source} takes the place of the weather in {args.met}, which is only checked")
+    order, pick = args.date_order, args.station
+    return list(
+        read_weather(args.met, date_order=order, station=pick, on_fault=tally.file_fault, on_header=on_header)
+    )
+
+
+def delays(args: argparse.Namespace, tally: Tally) -> list[GnssDelay]:
+    """One station's, in time order."""
+    if args.ztd is None:
+        return []
+    found = list(read_ztd(args.ztd, date_order=args.date_order, on_fault=tally.file_fault))
+    names = sorted({delay.station for delay in found if delay.station})
+    if len(names) > 1:
+        picked = [name for name in names if same_station(name, args.station or "")]
+        if len(picked) != 1:
+            listed = ", ".join(repr(name[:20]) for name in names[:8])
+            raise InputError(f"{args.ztd}: holds {len(names)} stations ({listed}): choose one with --station")
+        found = [delay for delay in found if delay.station == picked[0]]
+    return sorted(found, key=lambda delay: delay.time)
+
+
+def arrivals(args: argparse.Namespace, settings: Settings, tally: Tally) -> Callable[[float], list[Arrival]]:
+    """Reads the files now. The result takes the time to start from, should the readings have none."""
+    weather = readings(args, settings, tally)
+    late: list[Arrival] = [(delay.time + args.ztd_delay, delay) for delay in delays(args, tally)]
+
+    def timed(default: float) -> list[Arrival]:
+        def start() -> float:
+            if args.start is not None:
+                return float(args.start)
+            note(
+                f"{args.met} has no times: taking {rfc3339(default)} onwards; see --start and --met-interval"
+            )
+            return default
+
+        return sorted(in_time_order(weather, start, args.met_interval) + late, key=lambda arrival: arrival[0])
+
+    return timed
