@@ -29,6 +29,7 @@ class Station:
         "_network",
         "_position",
         "base",
+        "complaints",
         "configured",
         "early",
         "epoch_at",
@@ -37,6 +38,7 @@ class Station:
         "place",
         "reporting",
         "settings",
+        "slant_json",
         "zenith",
         "zenith_at",
         "zenith_time",
@@ -55,6 +57,8 @@ class Station:
         self.zenith: Zenith | None = None  # the last one published,
         self.zenith_at = self.zenith_time = 0.0  # when it left, and its own time
         self.epochs = 0  # answered
+        self.slant_json = b""  # the last slant message, as published
+        self.complaints: dict[str, tuple[float, str]] = {}  # what last went wrong of each kind: when, and why
         self._position: Position | None = None
         self._located_at: float | None = None
 

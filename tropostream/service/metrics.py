@@ -43,6 +43,13 @@ class Metrics:
         self.ignored = self._counter(
             "ephemerides_ignored", "Satellites in an epoch that had no ephemeris fit to use.", "reason"
         )
+        self.reloads = self._counter("config_reloads", "Attempts to read the configuration again.", "result")
+        self.checkpoints = self._counter("checkpoints", "Stations' saved states.", "result")
+        self.clock_steps = self._counter("clock_steps", "Times that the host's clock has jumped.")
+        for result in ("applied", "refused"):
+            self.reloads.labels(result)
+        for result in ("written", "restored", "unusable"):
+            self.checkpoints.labels(result)
         build = Gauge("tropostream_build_info", "The running version.", ["version"], registry=self.registry)
         build.labels(__version__).set(1)
 
@@ -88,6 +95,7 @@ def station_metrics(stations: Iterable[Station]) -> Iterator[Metric]:
     pressure = family("pressure_pascals", "Pressure in use, at the antenna.")
     temperature = family("temperature_celsius", "Temperature in use.")
     humidity = family("humidity_ratio", "Relative humidity in use.")
+    where = family("station_info", "Where the antenna is, to about 100 m.", "latitude", "longitude")
     now = time.time()
     for station in stations:
         if not station.configured:
@@ -100,6 +108,7 @@ def station_metrics(stations: Iterable[Station]) -> Iterator[Metric]:
             continue
         for quantity, age_s in zenith.age_s.items():
             age.add_metric([name, quantity], now - station.zenith_time + age_s)
+        where.add_metric([name, f"{zenith.lat_deg:.3f}", f"{zenith.lon_deg:.3f}"], 1)
         delay.add_metric([name, "hydrostatic"], zenith.zhd_m)
         delay.add_metric([name, "wet"], zenith.zwd_m)
         sigma.add_metric([name], zenith.ztd_sigma_m)
@@ -110,4 +119,4 @@ def station_metrics(stations: Iterable[Station]) -> Iterator[Metric]:
         pressure.add_metric([name], round(zenith.pressure_hpa * 100))
         temperature.add_metric([name], zenith.temperature_c)
         humidity.add_metric([name], round(zenith.humidity_pct / 100, 4))
-    yield from (epochs, age, delay, sigma, water, source, qc, pressure, temperature, humidity)
+    yield from (where, epochs, age, delay, sigma, water, source, qc, pressure, temperature, humidity)

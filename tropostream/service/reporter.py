@@ -58,6 +58,8 @@ class Reporter(Observer):
         self.refused("internal_error", f"{type(error).__name__} at {frame.filename}:{frame.lineno}")
 
     def _log(self, station: Station | None, what: str, detail: str) -> None:
+        if station is not None:
+            station.complaints[what] = time.time(), detail
         tick = time.monotonic()
         if int(tick) != self._second:
             self._second, self._lines = int(tick), 0

@@ -134,6 +134,7 @@ class Worker:
             if isinstance(output.message, Slant):
                 if publish(f"{self._out}{station.id}/slant", payload):
                     station.epochs += 1
+                    station.slant_json = payload
                     slants.append(output)
                 else:
                     self._reporter.dropped(station, "unsent", "the broker is away, or is not taking messages")
