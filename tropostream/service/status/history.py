@@ -1,0 +1,45 @@
+"""A station's recent zenith delay, in about a kilobyte."""
+
+from array import array
+
+POINTS = 120
+LONGEST_STEP_S = 240  # so that a full history covers eight hours
+
+_PER_M = 10_000
+_MOST = 0xFFFF
+
+
+class History:
+    """It starts at a point a second. When full it drops every other point, until the step is the longest.
+
+    A point is 64 bits: the second on the monotonic clock, then the delay and its sigma in 0.1 mm.
+    """
+
+    __slots__ = ("_points", "_step_s")
+
+    def __init__(self) -> None:
+        self._points = array("Q")
+        self._step_s = 1
+
+    def add(self, tick: float, ztd_m: float, sigma_m: float) -> None:
+        points, second = self._points, int(tick)
+        if points and second - (points[-1] >> 32) < self._step_s:
+            return
+        if len(points) == POINTS:
+            if self._step_s < LONGEST_STEP_S:
+                del points[1::2]
+                self._step_s = min(LONGEST_STEP_S, (second - (points[0] >> 32)) // len(points))
+            else:
+                del points[0]
+        points.append(second << 32 | _packed(ztd_m) << 16 | _packed(sigma_m))
+
+    def points(self, tick: float) -> list[tuple[int, float, float]]:
+        """The age, delay and sigma of each, oldest first."""
+        return [
+            (int(tick) - (point >> 32), (point >> 16 & _MOST) / _PER_M, (point & _MOST) / _PER_M)
+            for point in self._points
+        ]
+
+
+def _packed(metres: float) -> int:
+    return round(min(_MOST, max(0.0, metres * _PER_M)))
