@@ -2,11 +2,22 @@ import re
 import subprocess
 import sys
 
+from tests.live import get
 
-def test_the_demo_corrects_every_station_and_catches_the_barometer(tmp_path):
+
+def test_the_demo_corrects_every_station_catches_the_barometer_and_has_a_page(tmp_path):
     command = [sys.executable, "-m", "tropostream", "demo", "--seconds", "6"]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120, cwd=tmp_path)
-    assert (done.returncode, done.stderr) == (0, "")
-    assert "\x1b" not in done.stdout
-    assert set(re.findall(r"Z (\S+) +zenith", done.stdout)) == {"ALPINE", "PLAINS", "TROPIC", "rover-1"}
-    assert re.search(r"ALPINE +zenith 2\.1.*pressure rejected \(sea_level\)", done.stdout)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, text=True, cwd=tmp_path, **pipes) as demo:
+        try:
+            heading = demo.stdout.readline() + demo.stdout.readline()
+            status, page = get(re.search(r"Status: +(http://\S+)", heading)[1])
+            out, err = demo.communicate(timeout=120)
+        finally:
+            demo.kill()
+    assert (demo.returncode, err) == (0, "")
+    assert status == 200
+    assert "<title>tropostream</title>" in page
+    assert "\x1b" not in heading + out
+    assert set(re.findall(r"Z (\S+) +zenith", out)) == {"ALPINE", "PLAINS", "TROPIC", "rover-1"}
+    assert re.search(r"ALPINE +zenith 2\.1.*pressure rejected \(sea_level\)", out)

@@ -41,6 +41,7 @@ class View:
     def showing(self, port: int, url: str) -> Iterator[None]:
         self._heading = (
             f"Simulated devices, real service. {FAILING}'s barometer fails after {FAILS_AFTER_S} s.\n"
+            f"Status:   {url}/\n"
             f"Messages: mosquitto_sub -h 127.0.0.1 -p {port} -t 'tropostream/out/#'\n"
             f"Metrics:  {url}/metrics"
         )

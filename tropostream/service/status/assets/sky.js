@@ -48,10 +48,14 @@ export function skyPlot(seen) {
   const dots = seen.map((sat) => ({ ...project(sat.elevation, sat.azimuth), width: 2 * DOT, height: 2 * DOT }));
   const compass = [0, 90, 180, 270].map((azimuth) => ({ ...project(-8, azimuth), width: 12, height: 12 }));
   const taken = [...dots, ...compass];
+  // A label goes where it is least likely to be read as another satellite's.
+  const clearance = (box, own) =>
+    Math.min(40, ...dots.filter((_, index) => index !== own).map(({ x, y }) => Math.hypot(box.x - x, box.y - y)));
   const marks = seen.map((sat, index) => {
     const { x, y } = dots[index];
     const label = LABEL_PLACES.map(([dx, dy]) => ({ x: x + dx, y: y + dy, ...LABEL }))
-      .find((box) => !taken.some((other) => overlap(box, other)));
+      .filter((box) => !taken.some((other) => overlap(box, other)))
+      .sort((a, b) => clearance(b, index) - clearance(a, index))[0];
     if (label) taken.push(label);
     const band = BANDS_M.filter((limit) => sat.slant >= limit).length;
     return svg("g", { class: `sat band${band}${sat.received ? "" : " unheard"}` },

@@ -75,7 +75,7 @@ function slants(seen, { zenith }) {
     sat.sigma.toFixed(3), sat.geometry + (sat.received ? "" : ", no signal"),
   ];
   return card("slants", "Slant delays", zenith?.models,
-    table(["Satellite", "Elevation", "Azimuth", "Delay, m", "Sigma, m", "Angles"], seen.map(row)));
+    table(["Sat", "Elev.", "Azim.", "Delay, m", "Sigma, m", "Angles"], seen.map(row)));
 }
 
 export function stationPanel(station) {
