@@ -20,7 +20,8 @@ def main(args: argparse.Namespace) -> None:
     config = load_config(args.config)
     worker = Worker(config)  # opens what `run` would: passwords and certificates. It connects to nothing.
     print(f"{args.config} is valid")
-    print(f"broker    {config.mqtt.host}:{config.mqtt.port}{' over TLS' if config.mqtt.tls else ''}")
+    brokers = ", ".join(f"{host}:{port}" for host, port in config.mqtt.addresses)
+    print(f"broker    {brokers}{' over TLS' if config.mqtt.tls else ''}")
     print(f"http      {config.listen[0]}:{config.listen[1]}")
     print(f"rovers    up to {config.rovers.max}")
     print(f"model     {_named(config.rover_settings.model)}")

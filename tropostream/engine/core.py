@@ -1,17 +1,18 @@
 """Records in, messages out. The live service, `replay` and the tests all drive this one class."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from tropostream.atmosphere.model import MappingFunction
 from tropostream.engine.ephemerides import EphemerisStore
 from tropostream.engine.fusion import OLDEST_S
 from tropostream.engine.geometry import Geometry
 from tropostream.engine.network import Network, NetworkSettings
-from tropostream.engine.place import Delays, Place, zenith_message
+from tropostream.engine.place import Delays, Place, delays_of, zenith_message
 from tropostream.engine.qc import Verdict
 from tropostream.engine.settings import Settings
 from tropostream.engine.slant import slant_messages
@@ -20,6 +21,7 @@ from tropostream.errors import DomainError
 from tropostream.formats.messages import Slant, Zenith
 from tropostream.formats.records import Epoch, Fault, Position, Reading, Record, unplaced
 from tropostream.formats.ztd import GnssDelay
+from tropostream.geodesy.orbits import Ephemeris
 from tropostream.geodesy.times import gps_from_utc, rfc3339
 
 FUTURE_S = 300.0  # how far a sensor's clock may run ahead of ours
@@ -64,6 +66,8 @@ class Engine:
         self._observer = observer
         self.ephemerides = ephemerides or EphemerisStore()
         self.network = Network(network or NetworkSettings())
+        self.on_ephemeris: Callable[[Ephemeris], None] = lambda _: None  # told of each new one from a stream
+        self._elsewhere: dict[str, tuple[float, Delays]] = {}
         self._geometry = Geometry()
         self._jobs: dict[Station, Job] = {}
         self._ready: list[Output] = []
@@ -133,8 +137,31 @@ class Engine:
             self._observer.fault(station, "gnss", record)
         elif isinstance(record, Position):
             self._locate(station, record, None)
-        elif station.configured:
-            self.ephemerides.add(record)
+        elif station.configured and self.ephemerides.add(record):
+            self.on_ephemeris(record)
+
+    def hear(self, message: Zenith, time: float, mapping: MappingFunction) -> None:
+        """Learn of a configured station that another worker serves."""
+        self.network.hear(message, time)
+        self._elsewhere[message.station] = time, delays_of(message, mapping)
+
+    def unhear(self, station_id: str) -> None:
+        self.network.withdraw(station_id)
+        self._elsewhere.pop(station_id, None)
+
+    def resume(self, station: Station, now: float) -> None:
+        """Its state has just been restored."""
+        if station.place is not None:
+            station.place.forget_after(now + FUTURE_S)
+            self._publish_zenith(station, station.place, now, now)
+
+    def forget_after(self, now: float) -> None:
+        """The host's clock has jumped: what it stamped before may now lie in the future."""
+        for station in self.stations.values():
+            if station.place is not None:
+                station.place.forget_after(now)
+            if station.zenith_time > now:
+                self.network.withdraw(station.id)
 
     def timer(self, station: Station, time: float, now: float) -> None:
         """An epoch with every satellite that has a usable ephemeris, for a station with no receiver."""
@@ -177,6 +204,8 @@ class Engine:
         self._jobs[station] = Job(station, epoch, delays, orbits, weather_time, now, base)
 
     def _base(self, rover: Station, name: str, time: float, now: float) -> tuple[str, Delays] | None:
+        if name in self._elsewhere and abs(now - self._elsewhere[name][0]) < 3 * ZENITH_REFRESH_S:
+            return name, self._elsewhere[name][1]
         base = self.stations.get(name)
         if base is None or not base.configured or base.place is None:
             self._observer.dropped(

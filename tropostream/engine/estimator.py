@@ -51,6 +51,13 @@ class Estimator:
             return state.time if own is None else max(own, state.time)
         return self._network.latest if own is None else own
 
+    def forget_after(self, time: float) -> None:
+        """For when the host's clock has stepped back, and input seems to lie in the future."""
+        for part in (self.weather, self.history, self.fusion):
+            part.forget_after(time)
+        if self.recent is not None and (self.recent.time or time) > time:
+            self.recent = RecentWeather()
+
     def move(self, site: Site) -> None:
         self.weather.move(site)
         self._site = site

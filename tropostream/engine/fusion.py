@@ -6,8 +6,9 @@ acts at once. Changes in the model's wet part are let in over a few hours, being
 
 import math
 from array import array
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 
+import numpy as np
 from msgspec import Struct, field
 
 from tropostream.engine.qc import Verdict
@@ -69,6 +70,23 @@ class ModelHistory:
 
     def __init__(self) -> None:
         self._times, self._values = array("d"), array("f")
+
+    def dump(self) -> tuple[bytes, bytes]:
+        return np.asarray(self._times, "<f8").tobytes(), np.asarray(self._values, "<f4").tobytes()
+
+    @classmethod
+    def load(cls, times: bytes, values: bytes) -> "ModelHistory":
+        """Raises ValueError."""
+        history = cls()
+        history._times.extend(np.frombuffer(times, "<f8").tolist())
+        history._values.extend(np.frombuffer(values, "<f4").tolist())
+        if len(history._values) != 3 * len(history._times):
+            raise ValueError("its history is damaged")
+        return history
+
+    def forget_after(self, time: float) -> None:
+        kept = bisect_right(self._times, time)
+        del self._times[kept:], self._values[3 * kept :]
 
     def add(self, time: float, estimate: ZenithEstimate) -> None:
         times, values = self._times, self._values

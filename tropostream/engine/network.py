@@ -54,7 +54,7 @@ class Network:
     """`members` changes when a station starts to offer something. `latest` is the time last heard."""
 
     def __init__(self, settings: NetworkSettings) -> None:
-        self._settings = settings
+        self.settings = settings
         self._index: dict[str, int] = {}
         self._rows = np.full((16, _FROM_GNSS + 1), np.nan)
         self._revision: list[int] = []
@@ -71,7 +71,7 @@ class Network:
 
     def hear(self, message: Zenith, time: float) -> None:
         """Only what a station has measured itself counts, so nothing goes round in a circle."""
-        if not self._settings.enabled:
+        if not self.settings.enabled:
             return
         pressure = message.origin["pressure"] == "measured" and message.qc["pressure"] != "suspect"
         if message.reason.get("pressure") == "neighbours":
@@ -138,7 +138,7 @@ class Network:
         here, rows = np.array(kriging.point(site, usual)), self._rows
         near = self._near(name, here)
         fresh = near[np.abs(rows[near, _TOTAL_TIME] - time) < OLDEST_S]
-        from_gnss, most = rows[fresh, _FROM_GNSS] == 1, self._settings.neighbours
+        from_gnss, most = rows[fresh, _FROM_GNSS] == 1, self.settings.neighbours
         plain = fresh[~from_gnss][: max(most // _PLAIN_SHARE, most - int(from_gnss.sum()))]
         totals = np.concatenate([fresh[from_gnss][: most - len(plain)], plain])
         barometers = self._barometers(near, time)
@@ -188,7 +188,7 @@ class Network:
         squares_km2 = np.einsum("ij,ij->i", apart, apart)
         if name in self._index:
             squares_km2[self._index[name]] = np.inf
-        inside = np.flatnonzero(squares_km2 <= self._settings.radius_km**2)
+        inside = np.flatnonzero(squares_km2 <= self.settings.radius_km**2)
         nearest_first: Indexes = inside[squares_km2[inside].argsort()]
         return nearest_first
 

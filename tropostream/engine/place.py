@@ -8,7 +8,6 @@ from msgspec.structs import astuple
 from tropostream.atmosphere.model import MappingFunction
 from tropostream.atmosphere.vapour import precipitable_water_mm
 from tropostream.engine.estimator import Estimator
-from tropostream.engine.network import Network
 from tropostream.engine.qc import Verdict
 from tropostream.engine.settings import Settings
 from tropostream.engine.weather import ZenithEstimate
@@ -63,9 +62,9 @@ class Place:
         "site",
     )
 
-    def __init__(self, name: str, site: Site, settings: Settings, network: Network, *, judged: bool) -> None:
+    def __init__(self, site: Site, settings: Settings, estimator: Estimator) -> None:
         self.site = site
-        self.estimator = Estimator(name, site, settings, network, judged=judged)
+        self.estimator = estimator
         names, self._mapping = settings.model.settings, settings.model.mapping
         self._names = ModelNames(names.zenith, names.weather, names.fallback)
         self._fraction, self._horizon = self._mapping.at(site), horizon(site)
@@ -78,6 +77,13 @@ class Place:
         self.estimator.move(site)
         self.site, self._fraction, self._horizon = site, fraction, horizon(site)
         self._cached, self._shape_for = None, math.nan
+
+    def adopt(self, estimator: Estimator) -> None:
+        self.estimator, self._cached = estimator, None
+
+    def forget_after(self, time: float) -> None:
+        self.estimator.forget_after(time)
+        self._cached = None
 
     def observe(self, reading: Reading, time: float) -> list[Verdict]:
         self._cached = None
@@ -162,4 +168,29 @@ def zenith_message(station_id: str, place: Place, time: float) -> Zenith:
         mapping=delays.mapping,
         gradient=delays.gradient,
         pwv_mm=round(precipitable_water_mm(estimate.zwd_m, estimate.temperature_c), 2),
+    )
+
+
+def delays_of(message: Zenith, function: MappingFunction) -> Delays:
+    """A station that another worker serves, as far as its zenith message tells."""
+    site = Site(message.lat_deg, message.lon_deg, message.height_m, message.geoid_m)
+    shape = [value or 0.0 for value in astuple(message.mapping)[1:-1]]
+    zenith = message.zhd_m, message.zwd_m, 0.0, message.ztd_sigma_m
+    weather = message.pressure_hpa, message.temperature_c, message.humidity_pct
+    return Delays(
+        ZenithEstimate(*zenith, message.source, message.qc, message.reason, {}, message.origin, *weather),
+        message.model,
+        message.mapping,
+        (
+            *shape,
+            site.altitude_m / 1000 if message.mapping.height_km is None else message.mapping.height_km,
+            *zenith,
+        ),
+        message.zhd_m,
+        message.zwd_m,
+        message.ztd_sigma_m,
+        site,
+        horizon(site),
+        function,
+        *astuple(message.gradient or Gradient(0.0, 0.0)),
     )

@@ -5,6 +5,7 @@ from collections import deque
 from msgspec import Struct
 
 from tropostream.engine.ephemerides import Orbits
+from tropostream.engine.estimator import Estimator
 from tropostream.engine.network import Network
 from tropostream.engine.place import Delays, Place
 from tropostream.engine.reporting import Reporting
@@ -63,7 +64,16 @@ class Station:
         self._located_at: float | None = None
 
     def _place(self, site: Site) -> Place:
-        return Place(self.id, site, self.settings, self._network, judged=self.configured)
+        return Place(site, self.settings, self.new_estimator(site))
+
+    def new_estimator(self, site: Site) -> Estimator:
+        return Estimator(self.id, site, self.settings, self._network, judged=self.configured)
+
+    @property
+    def has_input(self) -> bool:
+        """Whether it has taken any weather or GNSS delay."""
+        state = self.place and self.place.estimator
+        return bool(state and (state.weather.last_time is not None or state.fusion.steps))
 
     def locate(self, position: Position, time: float | None) -> None:
         """Follow the receiver, unless the position is configured. A surveyed position has no `time`.

@@ -101,6 +101,24 @@ class WeatherState:
         time = max(self._pressure.time, self._temperature.time, self._humidity.time)
         return None if time == -math.inf else time
 
+    def dump(self) -> tuple[tuple[Channel, Channel, Channel], Held | None, bool]:
+        return (self._pressure, self._temperature, self._humidity), self._paired, self._proven
+
+    def load(self, channels: tuple[Channel, Channel, Channel], paired: Held | None, proven: bool) -> None:
+        (self._pressure, self._temperature, self._humidity), self._paired, self._proven = (
+            channels,
+            paired,
+            proven,
+        )
+
+    def forget_after(self, horizon: float) -> None:
+        """Start afresh with each quantity whose history lies in the future."""
+        channels = self._pressure, self._temperature, self._humidity
+        if any(each.time > horizon for each in channels):
+            kept = [Channel() if each.time > horizon else each for each in channels]
+            self._pressure, self._temperature, self._humidity = kept
+            self._paired = self._temperature.held
+
     def move(self, site: Site) -> None:
         """Follow a rover, whose sensors travel with it."""
         climb_m = site.altitude_m - self._site.altitude_m
@@ -226,10 +244,7 @@ class WeatherState:
         values = reading.pressure_hpa, reading.temperature_c, reading.humidity_pct
         for channel, value in zip(channels, values, strict=True):
             if value is not None and time < channel.time and channel.clock_stepped_back(time, self._settings):
-                horizon = time + self._settings.stale_s
-                kept = [Channel() if each.time > horizon else each for each in channels]
-                self._pressure, self._temperature, self._humidity = kept
-                self._paired = self._temperature.held
+                self.forget_after(time + self._settings.stale_s)
                 return
 
     def _judge_pressure(self, value_hpa: float, time: float, usual: Climate[float]) -> Verdict:

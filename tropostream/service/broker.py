@@ -1,144 +1,191 @@
-"""The connection to the MQTT broker. No other module knows the client library.
-
-aiomqtt owns the connection's life. Messages go straight to and from its paho client, because the task and
-the future that aiomqtt makes for each one cost more than computing the correction does.
-"""
+"""The connection to an MQTT broker, or to whichever of several answers."""
 
 import asyncio
 import logging
 import socket
-from collections import deque
-from collections.abc import Callable, Sequence
-from typing import Any
+import time
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from itertools import cycle
 
 import aiomqtt
-import paho.mqtt.client as paho
 
 from tropostream.service.backoff import Backoff
 from tropostream.service.config import Mqtt
 from tropostream.service.credentials import client_tls, secret
+from tropostream.service.mqtt_line import Line, hang_up, quieten
+from tropostream.service.mqtt_wire import OnMessage, Splitter, publish_packet
 
-MAX_UNSENT = 20_000  # messages that the broker has not taken yet
+MAX_MESSAGE_BYTES = 1 << 20
 _LONGEST_WAIT_S = 5.0
-_TIMEOUT_S = 3.0
-_TOPICS_PER_SUBSCRIBE = 200
+_CONNECT_S = 3.0
+_ANSWER_S = 20.0
+_TOPICS_AT_ONCE = 200
+_RETAINED_QUIET_S = 0.2  # some brokers send retained messages a moment after the subscription's answer
 
 log = logging.getLogger(__name__)
 _library_log = logging.getLogger(__name__ + ".library")
 _library_log.disabled = True  # every failure also reaches `run` as an exception
 
-OnMessage = Callable[[str, bytes, bool], None]
+
+async def _nothing() -> None:
+    pass
 
 
 class Broker:
-    """Stays connected and subscribed while `run` runs. `on_message` gets topic, payload and retain flag."""
+    """Stays connected and subscribed while `run` runs. `on_message` gets topic, payload and retain flag.
 
-    def __init__(
-        self, settings: Mqtt, topics: Sequence[str], on_message: OnMessage, on_connect: Callable[[], None]
-    ) -> None:
+    On each connection `before` is awaited, then the topics are subscribed to, then `after` is called.
+    `will` is a topic and payload that the broker retains if the connection is lost, or that we do on leaving.
+    """
+
+    def __init__(self, settings: Mqtt, topics: Iterable[str], on_message: OnMessage) -> None:
         self._settings = settings
         self._password = secret("mqtt.password", settings.password_env, settings.password_file)
         self._tls = None
         if settings.tls:
             self._tls = client_tls("mqtt.", settings.ca_file, settings.cert_file, settings.key_file)
-        self._topics = list(topics)
+        self._topics = set(topics)
         self._on_message = on_message
-        self._on_connect = on_connect
-        self._paho: paho.Client | None = None
-        self._unsent: deque[paho.MQTTMessageInfo] = deque()
-        self._received = 0
+        self._client: aiomqtt.Client | None = None
+        self._line: Line | None = None
+        self._fetched: dict[str, bytes | None] = {}
+        self._fetching = asyncio.Lock()
+        self.before: Callable[[], Awaitable[None]] = _nothing
+        self.after: Callable[[], None] = lambda: None
+        self.on_oversize: Callable[[str, int], None] = lambda _topic, _size: None
+        self.will: tuple[str, bytes] | None = None
+        self.on_leaving: Callable[[], None] = lambda: None
         self.ready = False
         self.connections = 0
         self.problem = "not connected yet"
 
     async def run(self) -> None:
-        backoff = Backoff(_LONGEST_WAIT_S)
-        where = f"{self._settings.host}:{self._settings.port}"
-        while True:
+        backoff, addresses = Backoff(_LONGEST_WAIT_S), self._settings.addresses
+        problems: dict[str, str] = {}
+        for attempt, (host, port) in enumerate(cycle(addresses), 1):
+            where, client = f"{host}:{port}", self._new_client(host, port)
             try:
-                async with self._client() as client:
-                    await self._subscribe(client)
-                    backoff.connected()
-                    log.info("connected to the broker at %s", where)
-                    self._on_connect()
-                    await anext(client.messages)  # nothing is queued there: this raises when the line drops
+                async with client:
+                    await self._serve(client, where, backoff)
             except (aiomqtt.MqttError, OSError, UnicodeError) as error:
                 if (task := asyncio.current_task()) and task.cancelling():
                     raise asyncio.CancelledError from None  # the goodbye to the broker failed
-                problem = "the connection was lost" if self.ready else str(error)
-                if problem != self.problem:
-                    log.warning("broker at %s: %s; will keep trying", where, problem)
-                self.problem = problem
+                self.problem = "the connection was lost" if self.ready else str(error)
+                if problems.get(where) != self.problem:
+                    log.warning("broker at %s: %s; will keep trying", where, self.problem)
+                problems[where] = self.problem
             finally:
-                self.ready, self._paho = False, None
-                self._unsent.clear()
-            await backoff.wait()
+                self.ready, self._client, self._line = False, None, None
+                hang_up(client)
+            if attempt % len(addresses) == 0:
+                await backoff.wait()
 
-    def _client(self) -> aiomqtt.Client:
+    def _new_client(self, host: str, port: int) -> aiomqtt.Client:
         settings = self._settings
         client = aiomqtt.Client(
-            settings.host,
-            settings.port,
+            host,
+            port,
             username=settings.username,
             password=self._password,
             identifier=settings.client_id,
             keepalive=settings.keepalive_s,
-            timeout=_TIMEOUT_S,
+            timeout=_CONNECT_S,
             tls_context=self._tls,
+            will=self.will and aiomqtt.Will(*self.will, retain=True),
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             logger=_library_log,
         )
-        inner = client._client
-        inner.connect_timeout = _TIMEOUT_S
-        inner.on_message = self._deliver
-        inner.on_publish = None
-        inner.disable_logger()
+        quieten(client, _CONNECT_S)
         return client
 
-    async def _subscribe(self, client: aiomqtt.Client) -> None:
-        inner = self._paho = client._client
-        # aiomqtt registers the writer a turn later. After a `flush`, it would never be taken off again.
-        loop = asyncio.get_running_loop()
-        inner.on_socket_register_write = lambda _c, _u, sock: loop.add_writer(sock.fileno(), inner.loop_write)
-        for start in range(0, len(self._topics), _TOPICS_PER_SUBSCRIBE):
-            topics = self._topics[start : start + _TOPICS_PER_SUBSCRIBE]
-            codes = await client.subscribe([(topic, 0) for topic in topics])
-            for topic, code in zip(topics, codes, strict=False):
-                if getattr(code, "is_failure", False):
-                    log.error("the broker refuses a subscription to %r: check its access rules", topic)
-        self.ready, self.problem = True, ""
-        self.connections += 1
+    async def _serve(self, client: aiomqtt.Client, where: str, backoff: Backoff) -> None:
+        splitter = Splitter(self._deliver, self.on_oversize, MAX_MESSAGE_BYTES)
+        self._client, self._line = client, Line(client, splitter)
 
-    def _deliver(self, _client: paho.Client, _userdata: Any, message: paho.MQTTMessage) -> None:
-        self._received += 1
-        self._on_message(message.topic, bytes(message.payload), message.retain)
+        async def begin() -> None:
+            await self.before()
+            await _subscribe(client, sorted(self._topics))
+            self.ready, self.problem = True, ""
+            self.connections += 1
+            backoff.connected()
+            log.info("connected to the broker at %s", where)
+            self.after()
 
-    def read_ahead(self, most: int) -> None:
-        """Deliver what has already arrived, without a turn of the event loop for each message."""
-        last = self._received + most
-        while self._paho is not None and (before := self._received) < last:
-            self._paho.loop_read()
-            if self._received == before:
-                return
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(begin())
+                await anext(client.messages)  # nothing is queued there: this raises when the line drops
+        except ExceptionGroup as group:
+            raise group.exceptions[0] from None
+        except asyncio.CancelledError:
+            self.on_leaving()
+            if self.will:
+                self.publish(*self.will, retain=True)
+            self.flush()
+            raise
+
+    def _deliver(self, topic: str, payload: bytes, retained: bool) -> None:
+        if self._fetched and topic in self._fetched:
+            self._fetched[topic] = payload
+        else:
+            self._on_message(topic, payload, retained)
+
+    async def retained(self, topics: Sequence[str]) -> dict[str, bytes]:
+        """What the broker holds on these topics; nothing if there is no connection."""
+        if (client := self._client) is None or not topics:
+            return {}
+        async with self._fetching:
+            self._fetched = fetched = dict.fromkeys(topics)
+            try:
+                await _subscribe(client, topics)
+                count = -1
+                while (
+                    count < (count := sum(payload is not None for payload in fetched.values())) < len(topics)
+                ):
+                    await asyncio.sleep(_RETAINED_QUIET_S)
+                await _unsubscribe(client, topics)
+            finally:
+                self._fetched = {}
+        return {topic: payload for topic, payload in fetched.items() if payload}
+
+    async def set_topics(self, topics: Iterable[str]) -> None:
+        before, self._topics = self._topics, set(topics)
+        if (client := self._client) is not None:
+            await _subscribe(client, sorted(self._topics - before))
+            await _unsubscribe(client, sorted(before - self._topics))
+
+    @property
+    def drained_at(self) -> float:
+        """A monotonic time before which nothing that is now being delivered can have arrived."""
+        return self._line.drained_at if self._line else time.monotonic()
+
+    def read_ahead(self, most_reads: int = 8) -> None:
+        if self._line is not None:
+            self._line.read(most_reads)
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> bool:
-        """Queue a message, at most once. False if there is no connection or the broker is not keeping up."""
-        unsent = self._unsent
-        if self._paho is None or len(unsent) >= MAX_UNSENT:
+        """Queue a message for `flush`. False if there is no connection or the broker is not keeping up."""
+        if (line := self._line) is None or line.congested:
             return False
-        info = self._paho.publish(topic, payload, retain=retain)
-        if info.rc != paho.MQTT_ERR_SUCCESS:
-            return False
-        unsent.append(info)
+        line.write(publish_packet(topic, payload, retain))
         return True
 
     def flush(self) -> None:
-        """Write what is queued, as far as the socket takes it."""
-        unsent = self._unsent
-        if self._paho is None or not unsent:
-            return
-        self._paho.loop_write()
-        if not self._paho.want_write():
-            unsent.clear()
-        while unsent and unsent[0].is_published():
-            unsent.popleft()
+        if self._line is not None:
+            self._line.flush()
+
+
+BrokerError = aiomqtt.MqttError
+
+
+async def _subscribe(client: aiomqtt.Client, topics: Sequence[str]) -> None:
+    for start in range(0, len(topics), _TOPICS_AT_ONCE):
+        some = topics[start : start + _TOPICS_AT_ONCE]
+        codes = await client.subscribe([(topic, 0) for topic in some], timeout=_ANSWER_S)
+        if refused := [t for t, code in zip(some, codes, strict=False) if getattr(code, "is_failure", False)]:
+            log.error("the broker refuses a subscription to %r: check its access rules", refused[0])
+
+
+async def _unsubscribe(client: aiomqtt.Client, topics: Sequence[str]) -> None:
+    for start in range(0, len(topics), _TOPICS_AT_ONCE):
+        await client.unsubscribe(list(topics[start : start + _TOPICS_AT_ONCE]), timeout=_ANSWER_S)

@@ -4,11 +4,13 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
+from msgspec.structs import replace
 
 from tropostream.atmosphere.catalogue import Grids, ModelSettings
 from tropostream.engine.network import NetworkSettings
 from tropostream.engine.qc import QcSettings
 from tropostream.engine.settings import Settings, SkySettings
+from tropostream.errors import ConfigError
 from tropostream.service.sources.spec import SourceSpec, SourceTable
 
 VERSION = 1
@@ -24,6 +26,7 @@ class Table(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
 class Mqtt(Table, frozen=True, kw_only=True):
     host: Annotated[str, Meta(min_length=1)] = "127.0.0.1"
     port: Port = 1883
+    brokers: list[str] = []
     prefix: str = "tropostream"
     client_id: str | None = None
     keepalive_s: Annotated[int, Meta(ge=1, le=3600)] = 10
@@ -35,6 +38,12 @@ class Mqtt(Table, frozen=True, kw_only=True):
     cert_file: str | None = None
     key_file: str | None = None
 
+    @property
+    def addresses(self) -> list[tuple[str, int]]:
+        """Raises ConfigError."""
+        listed = [each if ":" in each.rpartition("]")[2] else f"{each}:{self.port}" for each in self.brokers]
+        return [address("mqtt.brokers", each) for each in listed] or [(self.host, self.port)]
+
 
 class Http(Table, frozen=True, kw_only=True):
     listen: str = "127.0.0.1:9464"
@@ -43,6 +52,7 @@ class Http(Table, frozen=True, kw_only=True):
 class Rovers(Table, frozen=True, kw_only=True):
     max: Annotated[int, Meta(ge=0, le=1_000_000)] = 1000
     idle_s: Annotated[float, Meta(ge=1, le=86400)] = 300.0
+    input_prefix: str | None = None
     base: str | None = None
 
 
@@ -146,8 +156,36 @@ class Config(Struct, frozen=True):
     grids: Grids
     network: NetworkSettings
     ztd_path: Path | None
+    timers: dict[str, int]
+
+    @property
+    def watched(self) -> dict[str, Path | None]:
+        return {"ephemeris.path": self.ephemeris.path, "ztd.path": self.ztd_path}
+
+    def needing_restart(self, new: "Config") -> list[str]:
+        pairs = {
+            "[mqtt]": (self.mqtt, new.mqtt),
+            "[http]": (self.listen, new.listen),
+            "rovers.input_prefix": (self.rovers.input_prefix, new.rovers.input_prefix),
+        }
+        return [name for name, (running, wanted) in pairs.items() if running != wanted]
+
+    def keep_fixed(self, new: "Config") -> "Config":
+        """`new`, but for the parts that `needing_restart` names."""
+        rovers = replace(new.rovers, input_prefix=self.rovers.input_prefix)
+        return replace(new, mqtt=self.mqtt, listen=self.listen, rovers=rovers)
 
 
 def is_id(text: str) -> bool:
     """Whether the text can stand as one level of a topic."""
     return 0 < len(text) <= MAX_ID_LENGTH and text.isprintable() and not set(text) & set("/+#")
+
+
+def address(key: str, text: str) -> tuple[str, int]:
+    """`host:port`. A bare port is on loopback."""
+    host, _, port = text.strip().rpartition(":")
+    if not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65535) or set(host) & set(
+        "/@"
+    ):
+        raise ConfigError(f'{key}: write a host and a port, as in "127.0.0.1:9464"')
+    return host.strip("[]") or "127.0.0.1", int(port)

@@ -22,6 +22,7 @@ from tropostream.service.config import (
     Mqtt,
     StationConfig,
     StationTable,
+    address,
     is_id,
 )
 from tropostream.service.config_keys import convert, read_toml
@@ -50,6 +51,8 @@ def parse_config(document: dict[str, Any], folder: Path, grid_paths: dict[str, P
     convert({key: value for key, value in document.items() if key != "station"}, File)
     file = convert(_inherit(document), File)
     _check_topic("mqtt.prefix", file.mqtt.prefix)
+    if file.rovers.input_prefix is not None:
+        _check_topic("rovers.input_prefix", file.rovers.input_prefix)
     grids = Grids(
         {name: folder / path for name, path in asdict(file.grids).items() if path} | (grid_paths or {})
     )
@@ -72,16 +75,11 @@ def parse_config(document: dict[str, Any], folder: Path, grid_paths: dict[str, P
         if base is not None and base not in stations:
             raise ConfigError(f"{key}: base {base!r} is not a configured station")
     ztd_path = None if file.ztd.path is None else folder / file.ztd.path
+    timers = {table.id: table.timer_s for table in file.station if table.timer_s}
     mqtt = _mqtt(file.mqtt, folder)
-    return Config(mqtt, listen, file.rovers, rovers, stations, ephemeris, grids, file.network, ztd_path)
-
-
-def address(key: str, text: str) -> tuple[str, int]:
-    """`host:port`. A bare port is on loopback."""
-    host, _, port = text.strip().rpartition(":")
-    if not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65535) or "/" in host:
-        raise ConfigError(f'{key}: write a host and a port, as in "127.0.0.1:9464"')
-    return host.strip("[]") or "127.0.0.1", int(port)
+    return Config(
+        mqtt, listen, file.rovers, rovers, stations, ephemeris, grids, file.network, ztd_path, timers
+    )
 
 
 def _inherit(document: dict[str, Any]) -> dict[str, Any]:
@@ -101,6 +99,8 @@ def _inherit(document: dict[str, Any]) -> dict[str, Any]:
 def _mqtt(mqtt: Mqtt, folder: Path) -> Mqtt:
     if "/" in mqtt.host or "@" in mqtt.host or mqtt.host.count(":") == 1:
         raise ConfigError("mqtt.host: give the host name alone; port, username and tls have their own keys")
+    if mqtt.brokers and mqtt.addresses and mqtt.host != Mqtt().host:
+        raise ConfigError("mqtt: give host or brokers, not both")
     if mqtt.password_env and mqtt.password_file:
         raise ConfigError("mqtt: give password_env or password_file, not both")
     if (mqtt.password_env or mqtt.password_file) and not mqtt.username:

@@ -46,13 +46,18 @@ class Feeds:
         self.receiver = Receiver(
             station.settings.sky.max_age_s, weeks=engine.ephemerides.weeks, ephemerides=station.configured
         )
-        self.lane = Lane(partial(_dropped, observer, station))
+        self.lane = Lane(partial(_dropped, observer, station), rover=not station.configured)
         self.heard_at = 0.0
         self._engine = engine
         self._observer = observer
         self._sensor: SensorStream | None = None
         self._streamed: SensorStream | None = None
         self._unfinished = unfinished
+
+    def close(self) -> None:
+        """Its station is gone. What still waits in its lane comes to nothing."""
+        self._unfinished.discard(self)
+        self.lane.closed = True
 
     def gnss(self, payload: bytes, now: float) -> None:
         self._from_receiver(self.receiver.message(payload, now), now)

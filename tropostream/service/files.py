@@ -46,8 +46,12 @@ def watches(config: Config, engine: Engine, reporter: Reporter, wake: Callable[[
             wake()
             await asyncio.sleep(0)
 
-    wanted = [("ephemeris.path", config.ephemeris.path, navigation), ("ztd.path", config.ztd_path, delays)]
-    return [Watch(key, path, take) for key, path, take in wanted if path is not None]
+    takers = {"ephemeris.path": navigation, "ztd.path": delays}
+    return [
+        Watch(key, path, takers[key], urgent=takers[key] is navigation)
+        for key, path in config.watched.items()
+        if path
+    ]
 
 
 def _newest_delays(path: Path, on_fault: Callable[[Fault], None]) -> dict[str, list[GnssDelay]]:

@@ -2,25 +2,32 @@
 
 import asyncio
 import os
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
 
 from aiohttp import web
-from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client import generate_latest
 
+from tropostream.engine.station import Station
 from tropostream.errors import ConfigError
+from tropostream.service.metrics import Metrics
+from tropostream.service.station_metrics import station_text
 
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
-def application(registry: CollectorRegistry, problem: Callable[[], str]) -> web.Application:
+def application(own: Metrics, stations: Mapping[str, Station], problem: Callable[[], str]) -> web.Application:
     """`problem` says why the service is not ready, and is empty when it is."""
     scraping = asyncio.Lock()
 
     async def metrics(_: web.Request) -> web.Response:
-        async with scraping:  # in a thread, since thousands of stations take longer than an epoch may wait
-            body = await asyncio.to_thread(generate_latest, registry)
-        return web.Response(body=body, headers={"Content-Type": _METRICS_TYPE})
+        """Epochs go on being answered meanwhile: thousands of stations take longer than one may wait."""
+        async with scraping:
+            pieces = [await asyncio.to_thread(generate_latest, own.registry)]
+            for piece in station_text(stations.values()):
+                pieces.append(piece)
+                await asyncio.sleep(0)
+        return web.Response(body=b"".join(pieces), headers={"Content-Type": _METRICS_TYPE})
 
     async def healthz(_: web.Request) -> web.Response:
         return web.Response(text="ok\n")

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 
-MAX_WAIT_S = 2.0  # an older message gives way to a newer one from the same station
+MAX_WAIT_S = 2.0  # receiver data older than this gives way to a newer message from the same id
 MAX_LANE_BYTES = 4 << 20
 MAX_TOTAL_BYTES = 64 << 20
 RATE_BYTES_PER_S = 256 << 10  # 20 Hz of every constellation is about 60 KiB/s
@@ -16,37 +16,48 @@ Handler = Callable[[bytes, float], None]
 class Lane:
     """One id's queue and rate allowance. `on_drop` is told the reason."""
 
-    __slots__ = ("allowance", "allowance_at", "bytes", "on_drop", "waiting")
+    __slots__ = ("allowance", "allowance_at", "bytes", "closed", "on_drop", "rover", "waiting")
 
-    def __init__(self, on_drop: Callable[[str], None]) -> None:
+    def __init__(self, on_drop: Callable[[str], None], *, rover: bool = False) -> None:
         self.on_drop = on_drop
-        self.waiting: deque[tuple[Handler, bytes, float, float]] = deque()
+        self.rover = rover
+        self.waiting: deque[tuple[Handler, bytes, float, float, int]] = deque()
+        self.closed = False
         self.bytes = 0
         self.allowance = float(BURST_BYTES)
         self.allowance_at = 0.0
 
 
 class Inbox:
-    """`tick` is a monotonic time; `now` is the wall time that the handler is given."""
+    """`tick` is a monotonic time; `now` is the wall time that the handler is given.
+
+    Stations and rovers have half the time each when both want it, so no crowd of rovers can delay a station.
+    """
 
     def __init__(self) -> None:
-        self._turns: deque[Lane] = deque()
+        self._turns: tuple[deque[Lane], deque[Lane]] = deque(), deque()
+        self._lead_s = 0.0  # how much more time the rovers have had
+        self._last: tuple[bool, float] | None = None
         self.bytes = 0
 
     def __bool__(self) -> bool:
-        return bool(self._turns)
+        return any(self._turns)
 
-    def put(self, lane: Lane, handler: Handler, payload: bytes, now: float, tick: float) -> None:
+    def put(
+        self, lane: Lane, handler: Handler, payload: bytes, now: float, tick: float, *, keeps: bool = False
+    ) -> None:
+        """A message that `keeps`, as weather does, is still worth having when it is late."""
         size = max(len(payload), LEAST_BYTES)
-        lane.allowance = min(BURST_BYTES, lane.allowance + RATE_BYTES_PER_S * (tick - lane.allowance_at))
-        lane.allowance_at = tick
+        if tick > lane.allowance_at:
+            lane.allowance = min(BURST_BYTES, lane.allowance + RATE_BYTES_PER_S * (tick - lane.allowance_at))
+            lane.allowance_at = tick
         if size > lane.allowance:
             lane.on_drop("rate_limit")
             return
         lane.allowance -= size
         if not lane.waiting:
-            self._turns.append(lane)
-        lane.waiting.append((handler, payload, now, tick))
+            self._turns[lane.rover].append(lane)
+        lane.waiting.append((handler, payload, now, float("inf") if keeps else tick, size))
         lane.bytes += size
         self.bytes += size
         while len(lane.waiting) > 1 and (lane.bytes > MAX_LANE_BYTES or self.bytes > MAX_TOTAL_BYTES):
@@ -54,19 +65,27 @@ class Inbox:
             lane.on_drop("overload")
 
     def serve(self, tick: float) -> None:
-        """Handle one message of the station whose turn it is."""
-        lane = self._turns.popleft()
-        handler, payload, now, arrived = self._pop(lane)
+        """Handle one message of the id whose turn it is."""
+        stations, rovers = self._turns
+        if stations and rovers:
+            if self._last is not None:
+                self._lead_s += (tick - self._last[1]) * (1 if self._last[0] else -1)
+            turns = rovers if self._lead_s < 0 else stations
+            self._last = turns is rovers, tick
+        else:
+            turns, self._last, self._lead_s = stations or rovers, None, 0.0
+        lane = turns.popleft()
+        handler, payload, now, arrived, _ = self._pop(lane)
         while lane.waiting and tick - arrived > MAX_WAIT_S:
             lane.on_drop("overload")
-            handler, payload, now, arrived = self._pop(lane)
+            handler, payload, now, arrived, _ = self._pop(lane)
         if lane.waiting:
-            self._turns.append(lane)
-        handler(payload, now)
+            turns.append(lane)
+        if not lane.closed:
+            handler(payload, now)
 
-    def _pop(self, lane: Lane) -> tuple[Handler, bytes, float, float]:
+    def _pop(self, lane: Lane) -> tuple[Handler, bytes, float, float, int]:
         item = lane.waiting.popleft()
-        size = max(len(item[1]), LEAST_BYTES)
-        lane.bytes -= size
-        self.bytes -= size
+        lane.bytes -= item[4]
+        self.bytes -= item[4]
         return item

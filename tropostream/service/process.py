@@ -19,7 +19,7 @@ except ImportError:
     _new_loop = asyncio.new_event_loop
 
 
-def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
+def run_until_stopped(main: Coroutine[Any, Any, None], on_hangup: Callable[[], None] | None = None) -> None:
     """SIGTERM and Ctrl-C cancel it, which is a clean end."""
     disable_created_metrics()  # type: ignore[no-untyped-call]
     # An epoch allocates hundreds of short-lived containers and no cycles; sweeping them is wasted time.
@@ -27,16 +27,18 @@ def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
     gc.set_threshold(50_000, 20, 100)
     with asyncio.Runner(loop_factory=_new_loop) as runner:
         try:
-            runner.run(_stoppable(main))
+            runner.run(_stoppable(main, on_hangup))
         except* TropostreamError as group:
             raise _first(group) from None
 
 
-async def _stoppable(main: Coroutine[Any, Any, None]) -> None:
+async def _stoppable(main: Coroutine[Any, Any, None], on_hangup: Callable[[], None] | None) -> None:
     task = asyncio.ensure_future(main)
     for number in (signal.SIGTERM, signal.SIGINT):
         with contextlib.suppress(NotImplementedError):  # Windows, where Ctrl-C cancels by itself
             asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+    if on_hangup and hasattr(signal, "SIGHUP"):
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, on_hangup)
     with contextlib.suppress(asyncio.CancelledError):
         await task
 

@@ -1,21 +1,24 @@
 """Which station a message is for, and whether it may come in. Rovers are admitted and forgotten here."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 
 from msgspec import Struct
 
 from tropostream.engine.core import Engine
 from tropostream.engine.station import Station
 from tropostream.formats.sky_json import is_json
+from tropostream.service.broker import MAX_MESSAGE_BYTES
 from tropostream.service.config import Config, Field, StationConfig, is_id
 from tropostream.service.feeds import EphemerisFeed, Feeds
 from tropostream.service.inbox import Inbox
 from tropostream.service.metrics import SHARED
 from tropostream.service.reporter import Reporter
+from tropostream.service.shard import Shard
 
-MAX_PAYLOAD_BYTES = {"gnss": 1 << 20, "met": 64 << 10, "ztd": 64 << 10, "base": 256}
+MAX_PAYLOAD_BYTES = {"gnss": MAX_MESSAGE_BYTES, "met": 64 << 10, "ztd": 64 << 10, "base": 256}
 _PIECE_BYTES = 16 << 10  # a long message is handled in pieces, so that other stations get their turns
+_TO_FIND_ITSELF_S = 5.0  # when the table is full, a rover with no position after this long gives up its place
 
 
 class _Route(Struct, frozen=True):
@@ -25,45 +28,55 @@ class _Route(Struct, frozen=True):
 
 
 class Router:
-    def __init__(self, config: Config, engine: Engine, reporter: Reporter, inbox: Inbox) -> None:
-        self._config = config
+    """`on_forget` is told of each rover that goes."""
+
+    def __init__(
+        self, config: Config, shard: Shard, engine: Engine, reporter: Reporter, inbox: Inbox
+    ) -> None:
+        self.config = config
+        self._shard = shard
+        self._owns = lru_cache(maxsize=1 << 15)(shard.owns)
         self._engine = engine
         self._reporter = reporter
         self._inbox = inbox
         self._in = f"{config.mqtt.prefix}/in/"
+        self._rovers_in = f"{config.rovers.input_prefix}/" if config.rovers.input_prefix else self._in
         self._routes: dict[str, list[_Route]] = {}
+        self._topics_of: dict[Feeds, list[str]] = {}
+        self._newcomers: dict[Feeds, float] = {}
         self.stations: dict[str, Feeds] = {}
         self.rovers: dict[str, Feeds] = {}
         self.unfinished: set[Feeds] = set()
-        for station in config.stations.values():
-            self._add_station(station)
+        self.on_forget: Callable[[Station], object] = lambda _: None
         shared = Station(SHARED, config.rover_settings, engine.network, configured=True)
         self.ephemeris_feed = EphemerisFeed(shared, engine, reporter, self.unfinished)
-        if config.ephemeris.topic:
-            self._routes.setdefault(config.ephemeris.topic, []).append(_Route(self.ephemeris_feed, "gnss"))
 
     def topics(self) -> list[str]:
-        """The subscriptions. They do not overlap, as a broker may then send a message twice."""
-        covered = [topic for topic in self._routes if topic.startswith(self._in)]
-        covered = [topic for topic in covered if topic.count("/", len(self._in)) == 1]
-        return [f"{self._in}+/+", *sorted(self._routes.keys() - set(covered))]
+        """The subscriptions. They do not overlap, as a broker may then send a message twice.
+
+        Rovers' ids are not known beforehand, so serving them takes a wildcard.
+        """
+        exact = [
+            topic
+            for feeds in (self.ephemeris_feed, *self.stations.values())
+            for topic in self._topics_of.get(feeds, ())
+        ]
+        if self._shard.count > 1 and not self.config.rovers.max:
+            return exact
+        start = len(self._rovers_in)
+        outside = [t for t in exact if not (t.startswith(self._rovers_in) and t.count("/", start) == 1)]
+        return [f"{self._rovers_in}+/+", *outside]
 
     def route(self, topic: str, payload: bytes, retained: bool, now: float, tick: float) -> None:
         if not payload:  # how a retained message is deleted
             return
-        for route in self._routes.get(topic) or self._admit(topic, retained):
+        for route in self._routes.get(topic) or self._admit(topic, retained, tick):
             feeds, kind = route.feeds, route.kind
             feeds.heard_at = tick
             if len(payload) > MAX_PAYLOAD_BYTES[kind]:
-                detail = (
-                    f"a {kind} message of {len(payload)} bytes is over the limit of {MAX_PAYLOAD_BYTES[kind]}"
-                )
-                self._reporter.dropped(feeds.station, "too_large", detail)
-            elif kind == "met":
-                read: Callable[..., None] = partial(feeds.fields, route.fields) if route.fields else feeds.met
-                self._inbox.put(feeds.lane, partial(read, retained=retained), payload, now, tick)
+                self._too_large(route, len(payload))
             elif kind != "gnss":
-                self._inbox.put(feeds.lane, feeds.ztd if kind == "ztd" else feeds.base, payload, now, tick)
+                self._inbox.put(feeds.lane, _reader(route, retained), payload, now, tick, keeps=True)
             elif retained:
                 self._reporter.dropped(feeds.station, "retained", "retained receiver data is not live")
             elif len(payload) <= _PIECE_BYTES or is_json(payload):
@@ -72,14 +85,30 @@ class Router:
                 for start in range(0, len(payload), _PIECE_BYTES):
                     self._inbox.put(feeds.lane, feeds.gnss, payload[start : start + _PIECE_BYTES], now, tick)
 
-    def forget_idle_rovers(self, tick: float) -> list[Station]:
-        idle = [feeds for feeds in self.rovers.values() if tick - feeds.heard_at > self._config.rovers.idle_s]
-        for feeds in idle:
-            self._forget(feeds)
-        return [feeds.station for feeds in idle]
+    def oversize(self, topic: str, size: int) -> None:
+        for route in self._routes.get(topic, ()):
+            self._too_large(route, size)
+        if topic not in self._routes:
+            self._reporter.refused("too_large", f"a message of {size} bytes on {topic[:120]!r}")
 
-    def _add_station(self, config: StationConfig) -> None:
+    def _too_large(self, route: _Route, size: int) -> None:
+        detail = (
+            f"a {route.kind} message of {size} bytes is over the limit of {MAX_PAYLOAD_BYTES[route.kind]}"
+        )
+        self._reporter.dropped(route.feeds.station, "too_large", detail)
+
+    def forget_idle_rovers(self, tick: float) -> None:
+        for feeds in [f for f in self.rovers.values() if tick - f.heard_at > self.config.rovers.idle_s]:
+            self.remove(feeds)
+
+    def set_ephemeris_topic(self, topic: str | None) -> None:
+        self._unroute(self.ephemeris_feed)
+        self._route(self.ephemeris_feed, {topic: _Route(self.ephemeris_feed, "gnss")} if topic else {})
+
+    def add_station(self, config: StationConfig) -> Feeds:
         table = config.table
+        if table.id in self.rovers:
+            self.remove(self.rovers[table.id])
         feeds = self.stations[table.id] = self._feeds(self._engine.add(table.id, config.settings))
         by_topic: dict[str, dict[str, Field]] = {}
         for quantity, where in table.fields.items():
@@ -87,35 +116,71 @@ class Router:
         routes = {f"{self._in}{table.id}/{kind}": _Route(feeds, kind) for kind in MAX_PAYLOAD_BYTES}
         routes |= {topic: _Route(feeds, kind) for kind, topic in config.topics.items()}
         routes |= {topic: _Route(feeds, "met", fields) for topic, fields in by_topic.items()}
+        self._route(feeds, routes)
+        return feeds
+
+    def remove(self, feeds: Feeds) -> None:
+        station = feeds.station
+        del (self.stations if station.configured else self.rovers)[station.id]
+        self._newcomers.pop(feeds, None)
+        self._unroute(feeds)
+        self._engine.remove(station)
+        feeds.close()
+        if not station.configured:
+            self.on_forget(station)
+
+    def _route(self, feeds: Feeds, routes: dict[str, _Route]) -> None:
+        self._topics_of[feeds] = list(routes)
         for topic, route in routes.items():
             self._routes.setdefault(topic, []).append(route)
+
+    def _unroute(self, feeds: Feeds) -> None:
+        for topic in self._topics_of.pop(feeds, ()):
+            if others := [route for route in self._routes.pop(topic) if route.feeds is not feeds]:
+                self._routes[topic] = others
 
     def _feeds(self, station: Station) -> Feeds:
         return Feeds(station, self._engine, self._reporter, self.unfinished)
 
-    def _admit(self, topic: str, retained: bool) -> list[_Route]:
-        rover_id, _, kind = topic.removeprefix(self._in).partition("/")
-        if not topic.startswith(self._in) or kind not in MAX_PAYLOAD_BYTES or not is_id(rover_id):
+    def _admit(self, topic: str, retained: bool, tick: float) -> list[_Route]:
+        rover_id, _, kind = topic.removeprefix(self._rovers_in).partition("/")
+        if not topic.startswith(self._rovers_in) or kind not in MAX_PAYLOAD_BYTES or not is_id(rover_id):
             self._reporter.refused("unknown_topic", f"{topic[:120]!r} is not an input topic")
-            return []
-        if retained and kind == "gnss":
+        elif not self._owns(rover_id):
+            pass
+        elif rover_id in self.config.stations:
+            self._reporter.refused("unknown_topic", f"{topic!r} is a rover's topic with a station's id")
+        elif retained and kind == "gnss":
             self._reporter.refused("retained", f"retained receiver data on {topic!r} is not live")
-            return []
-        if len(self.rovers) >= self._config.rovers.max:
+        elif len(self.rovers) >= self.config.rovers.max and not self._make_room(tick):
             self._reporter.refused("rover_limit", f"rover {rover_id!r} is over the limit rovers.max")
-            return []
-        station = self._engine.add(rover_id, self._config.rover_settings, configured=False)
-        feeds = self.rovers[rover_id] = self._feeds(station)
-        for each in MAX_PAYLOAD_BYTES:
-            self._routes.setdefault(f"{self._in}{rover_id}/{each}", [_Route(feeds, each)])
-        return self._routes[topic]
+        else:
+            station = self._engine.add(rover_id, self.config.rover_settings, configured=False)
+            feeds = self.rovers[rover_id] = self._feeds(station)
+            self._newcomers[feeds] = tick
+            self._route(
+                feeds,
+                {f"{self._rovers_in}{rover_id}/{each}": _Route(feeds, each) for each in MAX_PAYLOAD_BYTES},
+            )
+            return self._routes[topic]
+        return []
 
-    def _forget(self, feeds: Feeds) -> None:
-        rover_id = feeds.station.id
-        del self.rovers[rover_id]
-        self.unfinished.discard(feeds)
-        self._engine.remove(feeds.station)
-        for kind in MAX_PAYLOAD_BYTES:
-            topic = f"{self._in}{rover_id}/{kind}"
-            if self._routes[topic][0].feeds is feeds:
-                del self._routes[topic]
+    def _make_room(self, tick: float) -> bool:
+        while self._newcomers:
+            feeds, admitted_at = next(iter(self._newcomers.items()))
+            if tick - admitted_at < _TO_FIND_ITSELF_S:
+                break
+            del self._newcomers[feeds]
+            if feeds.station.place is None:
+                self.remove(feeds)
+                return len(self.rovers) < self.config.rovers.max
+        return False
+
+
+def _reader(route: _Route, retained: bool) -> Callable[[bytes, float], None]:
+    feeds = route.feeds
+    if route.fields:
+        return partial(feeds.fields, route.fields, retained=retained)
+    if route.kind == "met":
+        return partial(feeds.met, retained=retained)
+    return feeds.ztd if route.kind == "ztd" else feeds.base

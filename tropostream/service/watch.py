@@ -15,10 +15,16 @@ log = logging.getLogger(__name__)
 
 
 class Watch:
-    """`take` is given each new or changed file, oldest first. It should do its reading in a thread."""
+    """`take` is given each new or changed file, oldest first. It should do its reading in a thread.
 
-    def __init__(self, key: str, path: Path, take: Callable[[Path], Awaitable[None]]) -> None:
+    An `urgent` one is wanted before the first epoch.
+    """
+
+    def __init__(
+        self, key: str, path: Path, take: Callable[[Path], Awaitable[None]], *, urgent: bool = False
+    ) -> None:
         self.key = key
+        self.urgent = urgent
         self.files_read = self.files_refused = 0
         self.path = path
         self._take = take
@@ -27,8 +33,8 @@ class Watch:
 
     async def run(self) -> None:
         while True:
-            await asyncio.sleep(_EVERY_S)
             await self.look()
+            await asyncio.sleep(_EVERY_S)
 
     async def look(self) -> None:
         try:

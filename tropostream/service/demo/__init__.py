@@ -25,7 +25,7 @@ async def demo(seconds: float | None) -> None:
         document = {"mqtt": {"port": port}, "http": {"listen": "0"}, "station": STATIONS}
         config = parse_config(document, Path())
         worker, view = Worker(config), View()
-        devices = Broker(config.mqtt, ["tropostream/out/#"], view.take, lambda: None)
+        devices = Broker(config.mqtt, ["tropostream/out/#"], view.take)
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(worker.run()), group.create_task(devices.run())]
             while not (worker.broker.ready and devices.ready):

@@ -14,17 +14,31 @@ class Intake:
     """
 
     def __init__(
-        self, inbox: Inbox, lane: Lane, read: Callable[[bytes, float, bool], None], wake: Callable[[], None]
+        self,
+        inbox: Inbox,
+        lane: Lane,
+        read: Callable[[bytes, float, bool], None],
+        wake: Callable[[], None],
+        *,
+        keeps: bool = False,
     ) -> None:
         self._inbox = inbox
         self._lane = lane
         self._read = read
         self._wake = wake
+        self._keeps = keeps
         self._put = self._served = 0
 
     def on_bytes(self, data: bytes, first: bool) -> None:
         self._put += 2 if first else 1
-        self._inbox.put(self._lane, partial(self._serve, self._put), data, time.time(), time.monotonic())
+        self._inbox.put(
+            self._lane,
+            partial(self._serve, self._put),
+            data,
+            time.time(),
+            time.monotonic(),
+            keeps=self._keeps,
+        )
         self._wake()
 
     def _serve(self, number: int, data: bytes, now: float) -> None:

@@ -1,0 +1,81 @@
+"""Each configured station's metrics, as of its last zenith message.
+
+They are written straight as text, a few hundred stations at a time: for 10,000 stations prometheus-client
+takes seconds and a hundred megabytes.
+"""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from tropostream.engine.station import Station
+from tropostream.formats.messages import Zenith
+
+_AT_ONCE = 200
+
+Samples = Iterable[tuple[str, float]]  # labels after the station's, and the value
+
+
+def _ages(station: Station, now: float) -> Samples:
+    if station.epoch_at is not None:
+        yield ',input="gnss"', round(now - station.epoch_at, 3)
+    for name, age_s in station.zenith.age_s.items() if station.zenith else ():
+        yield f',input="{name}"', round(now - station.zenith_time + age_s, 3)
+
+
+def _verdicts(zenith: Zenith) -> Samples:
+    for quantity, status in zenith.qc.items():
+        yield f',quantity="{quantity}",status="{status}",reason="{zenith.reason.get(quantity, "none")}"', 1
+
+
+_OF_STATION: list[tuple[str, str, Callable[[Station, float], Samples]]] = [
+    ("station_epochs_total", "Slant messages published.", lambda station, _: [("", station.epochs)]),
+    ("input_age_seconds", "Since the last epoch, or the last accepted value.", _ages),
+]
+_OF_ZENITH: list[tuple[str, str, Callable[[Zenith], Samples]]] = [
+    (
+        "station_info",
+        "Where the antenna is, to about 100 m.",
+        lambda z: [(f',latitude="{z.lat_deg:.3f}",longitude="{z.lon_deg:.3f}"', 1)],
+    ),
+    (
+        "zenith_delay_meters",
+        "Zenith delay at the antenna.",
+        lambda z: [(',part="hydrostatic"', z.zhd_m), (',part="wet"', z.zwd_m)],
+    ),
+    ("zenith_sigma_meters", "Standard deviation of the total zenith delay.", lambda z: [("", z.ztd_sigma_m)]),
+    (
+        "precipitable_water_meters",
+        "Precipitable water above the antenna.",
+        lambda z: [("", round(z.pwv_mm / 1000, 5))],
+    ),
+    ("source_info", "Where the zenith delay comes from.", lambda z: [(f',source="{z.source}"', 1)]),
+    ("qc_info", "The verdict on a quantity's latest value.", _verdicts),
+    ("pressure_pascals", "Pressure in use, at the antenna.", lambda z: [("", round(z.pressure_hpa * 100))]),
+    ("temperature_celsius", "Temperature in use.", lambda z: [("", z.temperature_c)]),
+    ("humidity_ratio", "Relative humidity in use.", lambda z: [("", round(z.humidity_pct / 100, 4))]),
+]
+
+
+def station_text(stations: Iterable[Station]) -> Iterator[bytes]:
+    """Prometheus's text format, in pieces."""
+    named = [(s.id.replace("\\", "\\\\").replace('"', '\\"'), s) for s in stations if s.configured]
+    for name, text, of_station in _OF_STATION:
+        yield from _family(name, text, named, lambda station, read=of_station: read(station, time.time()))
+    for name, text, of_zenith in _OF_ZENITH:
+        yield from _family(
+            name, text, named, lambda station, read=of_zenith: read(station.zenith) if station.zenith else ()
+        )
+
+
+def _family(
+    name: str, text: str, named: Sequence[tuple[str, Station]], read: Callable[..., Samples]
+) -> Iterator[bytes]:
+    name, kind = f"tropostream_{name}", "counter" if name.endswith("_total") else "gauge"
+    yield f"# HELP {name} {text}\n# TYPE {name} {kind}\n".encode()
+    for start in range(0, len(named), _AT_ONCE):
+        some = named[start : start + _AT_ONCE]
+        yield "".join(
+            f'{name}{{station="{label}"{more}}} {value}\n'
+            for label, station in some
+            for more, value in read(station)
+        ).encode()
