@@ -1,0 +1,213 @@
+"""The whole network. No graph has a line for each station, and no table has more than `MOST_ROWS` of them."""
+
+from typing import Any
+
+from grafana_foundation_sdk.builders.dashboard import Dashboard
+
+from deploy.grafana.panels import NETWORK_UID, board, graph, listing, number, states, station_map, variable
+
+MOST_ROWS = 50
+WORKERS = 'job="$job", instance=~"$instance"'
+
+
+def series(name: str, *matchers: str) -> str:
+    return f"tropostream_{name}{{{', '.join([WORKERS, *matchers])}}}"
+
+
+def rate(name: str, by: str = "", *matchers: str) -> str:
+    return f"sum by ({by}) (rate({series(name, *matchers)}[$__rate_interval]))"
+
+
+def quantile(histogram: str, share: float, by: str = "le") -> str:
+    return f"histogram_quantile({share}, {rate(f'{histogram}_seconds_bucket', by)})"
+
+
+def quantiles(histogram: str) -> dict[str, str]:
+    return {f"{100 * share:g} %": quantile(histogram, share) for share in (0.5, 0.9, 0.99)}
+
+
+def on_map(values: str) -> str:
+    places = f"max by (station, latitude, longitude) ({series('station_info')})"
+    return f"{places} * on (station) group_left () max by (station) ({values})"
+
+
+def overview() -> list[Any]:
+    receivers = series("input_age_seconds", 'input="gnss"')
+    return [
+        number(
+            "Workers down", "Workers that Prometheus cannot scrape.", "none", f"sum(1 - up{{{WORKERS}}})", 1
+        ),
+        number("Stations", "Configured stations.", "none", f"sum({series('stations')})"),
+        number("Rovers", "Ids being served that are not configured.", "none", f"sum({series('rovers')})"),
+        number(
+            "Silent receivers",
+            "Stations that have sent epochs, but none for a minute.",
+            "none",
+            f"sum({receivers} > bool 60)",
+            1,
+        ),
+        number("Corrections", "Slant messages published each second.", "ops", rate("epochs_total")),
+        number(
+            "Latency, 99 %",
+            "From an epoch's last input to its correction.",
+            "s",
+            quantile("arrival_to_publish", 0.99),
+            0.5,
+        ),
+        station_map(
+            "Zenith sigma",
+            "Standard deviation of each station's zenith delay. It grows as a station's weather fades.",
+            "lengthm",
+            on_map(series("zenith_sigma_meters")),
+        ),
+        station_map(
+            "Zenith wet delay",
+            "A station unlike its neighbours has a bad sensor, or stands at another height.",
+            "lengthm",
+            on_map(series("zenith_delay_meters", 'part="wet"')),
+        ),
+    ]
+
+
+def flow() -> list[Any]:
+    return [
+        graph(
+            "Latency in the service",
+            "From an epoch's last input to its correction being written.",
+            "s",
+            quantiles("arrival_to_publish"),
+            12,
+        ),
+        graph(
+            "Latency from the epoch",
+            "From the receiver's epoch to its correction, by the host's clock. It includes the link.",
+            "s",
+            quantiles("epoch_to_publish"),
+            12,
+        ),
+        graph(
+            "Throughput",
+            "Messages published each second.",
+            "ops",
+            {"slant": rate("epochs_total"), "zenith": rate("zenith_messages_total")},
+        ),
+        graph(
+            "Loss",
+            "Input or output given up each second. Act on overload and unsent.",
+            "ops",
+            {"{{reason}}": rate("drops_total", "reason")},
+        ).no_value("None"),
+        graph(
+            "Unreadable input",
+            "Parse errors each second.",
+            "ops",
+            {"{{feed}}: {{reason}}": rate("parse_errors_total", "feed, reason")},
+        ).no_value("None"),
+    ]
+
+
+def quality() -> list[Any]:
+    return [
+        graph(
+            "Sources of the delay",
+            "Stations by where their zenith delay comes from.",
+            "none",
+            {"{{source}}": f"sum by (source) ({series('source_info')})"},
+        ),
+        graph(
+            "Verdicts",
+            "Weather values checked each second.",
+            "ops",
+            {"{{quantity}} {{status}}": rate("qc_verdicts_total", "quantity, status")},
+        ),
+        graph(
+            "Direct sources",
+            "NTRIP, TCP and serial inputs by state.",
+            "none",
+            {"{{state}}": f"sum by (state) ({series('direct_source_info')})"},
+        ).no_value("None"),
+    ]
+
+
+def suspects() -> list[Any]:
+    def worst(title: str, text: str, unit: str, by: str, values: str, column: str | None) -> Any:
+        expr = f"topk({MOST_ROWS}, sum by (station, {by}) ({values}) > 0)"
+        return listing(title, f"{text} At most {MOST_ROWS}.", unit, expr, column, 12).no_value("None")
+
+    ages = series("input_age_seconds")
+    doubted = series("qc_info", 'status=~"suspect|rejected"')
+    drops = f"increase({series('drops_total')}[15m])"
+    idle = series("direct_source_info", 'state!="receiving"')
+    return [
+        worst("Oldest inputs", "Time since the last epoch or accepted value.", "s", "input", ages, "age"),
+        worst(
+            "Doubted sensors", "Latest value not trusted.", "none", "quantity, status, reason", doubted, None
+        ),
+        worst("Most drops", "In the last 15 minutes.", "short", "reason", drops, "drops"),
+        worst("Idle direct sources", "No data is arriving.", "none", "feed, state", idle, None),
+    ]
+
+
+def workers() -> list[Any]:
+    def each(title: str, text: str, unit: str, expr: str) -> Any:
+        return graph(title, text, unit, {"{{instance}}": expr})
+
+    up = f"up{{{WORKERS}}}"
+    events = {
+        "reload {{result}}": ("config_reloads_total", "result"),
+        "connection": ("mqtt_connections_total", ""),
+        "clock step": ("clock_steps_total", ""),
+    }
+    return [
+        states(
+            "State",
+            "Whether each worker answers Prometheus, and has its broker.",
+            "{{instance}}",
+            f"({up} + {series('mqtt_connected')}) or {up}",
+            {"down": "red", "no broker": "orange", "serving": "green"},
+        ),
+        each("Corrections by worker", "Slant messages each second.", "ops", rate("epochs_total", "instance")),
+        each(
+            "Latency by worker",
+            "99th percentile, from an epoch's last input to its correction.",
+            "s",
+            quantile("arrival_to_publish", 0.99, "instance, le"),
+        ),
+        each(
+            "CPU",
+            "A worker uses one core at most. Add shards before it gets there.",
+            "percentunit",
+            f"rate(process_cpu_seconds_total{{{WORKERS}}}[$__rate_interval])",
+        ),
+        each("Memory", "Resident size.", "bytes", f"process_resident_memory_bytes{{{WORKERS}}}"),
+        each("Waiting input", "Near zero while the worker keeps up.", "bytes", series("inbox_bytes")),
+        each("Ephemerides", "Satellites with a usable ephemeris.", "none", series("ephemeris_satellites")),
+        graph(
+            "Checkpoints",
+            "Stations' states written, restored or found unusable, each second.",
+            "ops",
+            {"{{result}}": rate("checkpoints_total", "result")},
+        ),
+        graph(
+            "Events",
+            "Reloads, connections to the broker, and jumps of a host's clock, in the last 5 minutes.",
+            "none",
+            {
+                name: f"sum by ({by}) (increase({series(metric)}[5m]))"
+                for name, (metric, by) in events.items()
+            },
+        ),
+    ]
+
+
+def dashboard() -> Dashboard:
+    rows = {
+        "Now": overview(),
+        "Latency, throughput and loss": flow(),
+        "Quality": quality(),
+        "Stations to look at": suspects(),
+        "Workers": workers(),
+    }
+    chosen = variable("instance", "Worker", 'up{job="$job"}').multi(True).include_all(True).all_value(".*")
+    built = board(NETWORK_UID, "Tropostream network", "All stations and workers.", rows)
+    return built.with_variable(chosen).time("now-3h", "now")
