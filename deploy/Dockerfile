@@ -1,0 +1,15 @@
+# From the top of the repository: docker build -f deploy/Dockerfile -t tropostream .
+FROM python:3.11-slim AS build
+WORKDIR /source
+COPY pyproject.toml README.md LICENSE ./
+COPY tropostream tropostream
+RUN python -m venv /opt/tropostream && /opt/tropostream/bin/pip install --no-cache-dir .
+
+FROM python:3.11-slim
+COPY --from=build /opt/tropostream /opt/tropostream
+ENV PATH=/opt/tropostream/bin:$PATH
+USER 10001:10001
+EXPOSE 9464
+HEALTHCHECK --start-period=30s CMD ["python", "-c", "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:9464/healthz', timeout=5)"]
+ENTRYPOINT ["tropostream"]
+CMD ["run", "--config", "/etc/tropostream/tropostream.toml"]
