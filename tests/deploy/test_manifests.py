@@ -142,7 +142,9 @@ def test_systemd_accepts_the_unit_and_rates_it_confined(tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-def test_the_units_commands_start_and_reload(mosquitto, tmp_path):
+def test_the_units_commands_start_and_reload(mosquitto, tmp_path, cli, monkeypatch):
+    monkeypatch.setenv("TROPOSTREAM_MQTT_PASSWORD", "one")
+
     def commands(key, **more):
         values = dict(re.findall(r"^Environment=(\w+)=(.*)", UNIT, re.M)) | more
         lines = re.findall(rf"^{key}=(.*)", UNIT.replace("%i", "0"), re.M)
@@ -150,11 +152,11 @@ def test_the_units_commands_start_and_reload(mosquitto, tmp_path):
 
     with Worker(commands("ExecStart")[0], tmp_path, mosquitto) as worker:
         check, hang_up = map(worker.local, commands("ExecReload", MAINPID=worker.process.pid))
-        assert run(*check, env=os.environ | PASSWORDS).returncode == 0
+        assert cli(*check[1:]).status == 0
         assert run(*hang_up).returncode == 0
         until(lambda: 'reloads_total{result="applied"} 1' in worker.get("/metrics")[1], "the reload")
         worker.config.write_text("[mqtt")
-        assert run(*check, env=os.environ | PASSWORDS).returncode != 0
+        assert cli(*check[1:]).status != 0
         assert worker.stop(signal.SIGTERM) == 0
 
 
