@@ -67,14 +67,16 @@ def publish(station: str, feed: str, payload: bytes) -> bytes:
 class Line:
     """One connection that sends epochs and notes when each one's correction comes back."""
 
-    def __init__(self, port: int) -> None:
+    def __init__(self, port: int, *, listen: bool = True) -> None:
         self.socket = socket.create_connection(("127.0.0.1", port))
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.socket.sendall(_packet(0x10, _text("MQTT") + b"\x04\x02\x00\x00" + _text("")))
-        self.socket.sendall(_packet(0x82, b"\x00\x01" + _text("tropostream/out/+/slant") + b"\x00"))
+        if listen:
+            self.socket.sendall(_packet(0x82, b"\x00\x01" + _text("tropostream/out/+/slant") + b"\x00"))
         self.sent: dict[bytes, deque[float]] = defaultdict(deque)
         self.latencies_s: list[float] = []
         self.last = b""
+        self.heard = 0
         threading.Thread(target=self._listen, daemon=True).start()
 
     def _listen(self) -> None:
@@ -88,8 +90,8 @@ class Line:
                 if end > len(data):
                     break
                 if data[at] == 0x30:
-                    payload_at = start + 2 + data[start + 1]
-                    if waiting := self.sent[data[start + 2 : payload_at].split(b"/")[2]]:
+                    payload_at, self.heard = start + 2 + data[start + 1], self.heard + 1
+                    if waiting := self.sent.get(data[start + 2 : payload_at].split(b"/")[2]):
                         self.latencies_s.append(now - waiting.popleft())
                         self.last = data[payload_at:end]
                 at = end
@@ -140,11 +142,13 @@ def drive(
     slots: int = 1,
     stream: Stream = nmea,
     warm_s: int = 6,
+    on_start: Callable[[], None] = lambda: None,
 ) -> Run:
     """Every station sends an epoch a second: all at once, or spread over `slots` moments."""
     first = int(time.time()) + 1
     skies = [[stream(n, first + t) for n in range(min(stations, _SKIES))] for t in range(warm_s + seconds)]
     line.socket.sendall(b"".join(publish(f"S{n}", "met", _WEATHER) for n in range(stations)))
+    on_start()
     start, cpu_before = time.perf_counter() + 1, 0.0
     for t, payloads in enumerate(skies):
         if t == warm_s:

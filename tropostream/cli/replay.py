@@ -12,7 +12,7 @@ from tropostream.cli import inputs, options
 from tropostream.cli.tally import Tally, note
 from tropostream.engine.core import Engine, Output
 from tropostream.errors import ConfigError
-from tropostream.formats.messages import MESSAGES, encode
+from tropostream.formats.messages import MESSAGES
 from tropostream.formats.receiver import Receiver
 from tropostream.formats.receiver_file import read_receiver
 from tropostream.geodesy.times import DAY_S
@@ -38,8 +38,8 @@ def main(args: argparse.Namespace) -> None:
     tally, count = Tally(), 0
     try:
         for output in _outputs(args, tally):
-            if isinstance(output.message, MESSAGES[name]):
-                sys.stdout.buffer.write(encode(output.message) + b"\n")
+            if (output.zenith is None) == (name == "slant"):
+                sys.stdout.buffer.write(output.payload + b"\n")
                 count += 1
     finally:
         tally.report()

@@ -20,7 +20,7 @@ _NONE = 0  # row 0 is never used
 class ArcTable:
     def __init__(self) -> None:
         self.arcs: Floats = np.zeros((1, VARIANCE_TERMS.stop))
-        self.covariance: Floats = np.zeros((1, ORDER, ORDER))
+        self.covariance = np.zeros((1, ORDER, ORDER), np.float32)
         self._row_of = np.zeros(0, np.int32)  # by slot and satellite
         self._key_of = np.full(1, -1, np.intp)  # the reverse; −1 where a row is free
         self._free_rows: list[int] = []

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
+import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -18,7 +19,7 @@ from tropostream.engine.settings import Settings
 from tropostream.engine.slant import slant_messages
 from tropostream.engine.station import Job, Station
 from tropostream.errors import DomainError
-from tropostream.formats.messages import Slant, Zenith
+from tropostream.formats.messages import Slant, Zenith, encode
 from tropostream.formats.records import Epoch, Fault, Position, Reading, Record, unplaced
 from tropostream.formats.ztd import GnssDelay
 from tropostream.geodesy.orbits import Ephemeris
@@ -47,10 +48,17 @@ class Observer:
 
 
 class Output(Struct, frozen=True):
+    """A slant message, or a zenith message if `zenith` is set."""
+
     station: Station
-    message: Slant | Zenith
+    payload: bytes
     time: float  # the message's own
     arrived: float  # when the input behind it came
+    zenith: Zenith | None = None
+
+    @property
+    def message(self) -> Slant | Zenith:
+        return self.zenith or msgspec.json.decode(self.payload, type=Slant)
 
 
 class Engine:
@@ -221,6 +229,8 @@ class Engine:
                 continue
             last = station.zenith
             if last is not None and abs(now - station.zenith_at) < ZENITH_REFRESH_S:
+                if station.zenith_time <= now <= place.estimator.steady_until:
+                    continue
                 with suppress(DomainError):  # counted below
                     estimate = place.estimator.estimate(now, now)
                     moved = abs(estimate.zhd_m + estimate.zwd_m - last.ztd_m) > _NEWS_M
@@ -262,4 +272,4 @@ class Engine:
         station.zenith_at, station.zenith_time = now, time
         if station.configured:
             self.network.hear(station.zenith, time)
-        self._ready.append(Output(station, station.zenith, time, now))
+        self._ready.append(Output(station, encode(station.zenith), time, now, station.zenith))

@@ -3,6 +3,8 @@
 Its own weather, its calibration, its neighbours' barometers, its own GNSS delays, then its neighbours'.
 """
 
+import math
+
 from msgspec.structs import replace
 
 from tropostream.engine.calibrated import RecentWeather, calibrated
@@ -50,6 +52,18 @@ class Estimator:
         if state is not None:
             return state.time if own is None else max(own, state.time)
         return self._network.latest if own is None else own
+
+    @property
+    def steady_until(self) -> float:
+        """Until when neither time nor its neighbours can change its estimate. Most stations are so."""
+        if (
+            self.fusion.steps
+            or self.recent
+            or self._network.has_gnss
+            or self.neighbours.suspicion.distrusted_at
+        ):
+            return -math.inf
+        return self.weather.steady_until
 
     def forget_after(self, time: float) -> None:
         """For when the host's clock has stepped back, and input seems to lie in the future."""

@@ -104,8 +104,11 @@ class Place:
 
     def for_epoch(self, epoch_time: float, weather_time: float) -> Delays:
         key = weather_time - weather_time % _REFRESH_S, epoch_time - epoch_time % SEASON_STEP_S
-        if self._cached is None or key != self._cached_for or self.estimator.neighbours.outdated:
-            self._cached, self._cached_for = self.delays(*key), key
+        before, self._cached_for = self._cached_for, key
+        steady = key == before or (key[1] == before[1] and before[0] < key[0] <= self.estimator.steady_until)
+        if self._cached is None or not steady or self.estimator.neighbours.outdated:
+            self._cached = None  # should what follows raise
+            self._cached = self.delays(*key)
         return self._cached
 
     def delays(self, time: float, season_time: float, *, remember: bool = False) -> Delays:
@@ -138,7 +141,7 @@ class Place:
 
 def ages_s(estimate: ZenithEstimate, time: float) -> dict[str, float]:
     """Negative where a reading is newer than the epoch that it serves."""
-    return {name: round(time - measured, 1) for name, measured in estimate.measured_at.items()}
+    return {name: round(10 * (time - measured)) / 10 for name, measured in estimate.measured_at.items()}
 
 
 def zenith_message(station_id: str, place: Place, time: float) -> Zenith:

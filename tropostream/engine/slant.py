@@ -8,25 +8,28 @@ from numpy.typing import NDArray
 from tropostream.atmosphere.mapping import gradient_m, hydrostatic_factor, wet_factor
 from tropostream.atmosphere.numeric import Array
 from tropostream.engine.baseline import seen_from, zenith_difference_sigma_m
-from tropostream.engine.ephemerides import SATELLITES
+from tropostream.engine.ephemerides import INDEX, SATELLITES
 from tropostream.engine.geometry import METHOD_NAMES, Directions
 from tropostream.engine.place import Delays, ages_s
 from tropostream.engine.station import Job
-from tropostream.formats.messages import Differences, Slant
+from tropostream.formats import json_arrays
+from tropostream.formats.messages import Differences, Slant, encode
 from tropostream.geodesy.times import rfc3339
 
 # What a symmetric, seasonal mapping function cannot know, as an equivalent horizontal gradient: real
 # gradients are a few tenths of a millimetre, and GMF's own error at 5° is a few centimetres.
 _UNMODELLED_GRADIENT_M = 0.0006
 
-_SATELLITES = np.array(SATELLITES, object)
+_ABSURD_M = 9000.0
+
+_SATELLITES, _METHOD_WORDS = json_arrays.Words(SATELLITES), json_arrays.Words(METHOD_NAMES)
 _METHODS = np.array(METHOD_NAMES, object)
 
 
 def slant_messages(
     jobs: Sequence[Job], found: Directions, too_low: Callable[[Job, float], None]
-) -> list[Slant | None]:
-    """One message a job; None where no satellite can be served.
+) -> list[bytes | None]:
+    """One encoded message a job; None where no satellite can be served.
 
     `too_low` is told of each elevation that is above the mask and below the mapping function's reach.
     """
@@ -35,10 +38,17 @@ def slant_messages(
     azimuth_deg = found.azimuth_deg[served]
     rovers, error_deg = [job.delays for job in jobs], found.sigma_deg[served]
     slant_m, sigma_m = slants_m(rovers, owner, elevation_deg, azimuth_deg, error_deg)
-    numbers = np.array([elevation_deg, azimuth_deg, slant_m, sigma_m]).round(4)
-    sats, methods = _SATELLITES[found.sat[served]], _METHODS[method]
+    if not (sound := (slant_m >= 0) & (slant_m + sigma_m < _ABSURD_M)).all():
+        for index in served[~sound].tolist():
+            too_low(jobs[found.owner[index]], float(found.elevation_deg[index]))
+        found.elevation_deg[served[~sound]] = np.nan
+        return slant_messages(jobs, found, too_low)
+    sat, total = found.sat[served], len(served)
+    numbers = json_arrays.numbers(np.concatenate([elevation_deg, azimuth_deg, slant_m, sigma_m]))
+    sats, methods = _SATELLITES.cells(sat), _METHOD_WORDS.cells(method)
     oldest_s = np.zeros(len(jobs))
-    np.maximum.at(oldest_s, owner, found.age_s[served])
+    if found.age_s.any():
+        np.maximum.at(oldest_s, owner, found.age_s[served])
     tallies = np.bincount(owner * len(_METHODS) + method, minlength=len(jobs) * len(_METHODS)).reshape(
         len(jobs), -1
     )
@@ -47,46 +57,45 @@ def slant_messages(
         _METHODS[tallies.argmax(axis=1)].tolist(),
         oldest_s.round(3).tolist(),
     )
-    messages: list[Slant | None] = []
-    start = 0
+    messages: list[bytes | None] = []
+    stop = 0
     for job, count, commonest, age_s in zip(jobs, *summaries, strict=True):
+        start, stop, epoch, delays = stop, stop + count, job.epoch, job.delays
         if not count:
             messages.append(None)
             continue
-        part, epoch, delays = slice(start, start + count), job.epoch, job.delays
-        start += count
-        sat = sats[part].tolist()
-        elevations, azimuths, slants, sigmas = numbers[:, part].tolist()
-        base = None
+        base, silent = None, list(epoch.sky.no_signal)
+        if silent:
+            present = set(sat[start:stop].tolist())
+            silent = [each for each in silent if INDEX[each] in present]
         if job.base:
-            angles = elevation_deg[part], azimuth_deg[part], error_deg[part]
-            base = _differences(job, *job.base, found.sat[served[part]], angles, slant_m[part])
-        messages.append(
-            Slant(
-                v=1,
-                station=job.station.id,
-                time=rfc3339(epoch.time, epoch.leap),
-                zhd_m=delays.zhd_m,
-                zwd_m=delays.zwd_m,
-                ztd_sigma_m=delays.ztd_sigma_m,
-                source=delays.estimate.source,
-                qc=delays.estimate.qc,
-                age_s=ages_s(delays.estimate, job.weather_time),
-                model=delays.model,
-                mapping=delays.mapping,
-                gradient=delays.gradient,
-                geometry=commonest,
-                geometry_age_s=age_s,
-                sat=sat,
-                elevation_deg=elevations,
-                azimuth_deg=azimuths,
-                slant_m=slants,
-                sigma_m=sigmas,
-                sat_geometry=methods[part].tolist(),
-                no_signal=[each for each in epoch.sky.no_signal if each in sat],
-                base=base,
-            )
+            angles = elevation_deg[start:stop], azimuth_deg[start:stop], error_deg[start:stop]
+            base = _differences(job, *job.base, sat[start:stop], angles, slant_m[start:stop])
+        message = Slant(
+            v=1,
+            station=job.station.id,
+            time=rfc3339(epoch.time, epoch.leap),
+            zhd_m=delays.zhd_m,
+            zwd_m=delays.zwd_m,
+            ztd_sigma_m=delays.ztd_sigma_m,
+            source=delays.estimate.source,
+            qc=delays.estimate.qc,
+            age_s=ages_s(delays.estimate, job.weather_time),
+            model=delays.model,
+            mapping=delays.mapping,
+            gradient=delays.gradient,
+            geometry=commonest,
+            geometry_age_s=age_s,
+            sat=sats.array(start, stop),
+            elevation_deg=numbers.array(start, stop),
+            azimuth_deg=numbers.array(total + start, total + stop),
+            slant_m=numbers.array(2 * total + start, 2 * total + stop),
+            sigma_m=numbers.array(3 * total + start, 3 * total + stop),
+            sat_geometry=methods.array(start, stop),
+            no_signal=silent,
+            base=base,
         )
+        messages.append(encode(message))
     return messages
 
 

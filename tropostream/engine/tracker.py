@@ -124,7 +124,7 @@ class Tracker:
         sine, per_degree = np.sin(boundary * _RAD), np.cos(boundary * _RAD) * _RAD
         elapsed_s = np.maximum(crossed_at - arcs[:, CROSSED_AT], 0)
         state, covariance = arc_filter.advance(
-            arcs[:, STATE], table.covariance[rows], elapsed_s / UNIT_S, arcs[:, PACE]
+            arcs[:, STATE], table.covariance[rows].astype(float), elapsed_s / UNIT_S, arcs[:, PACE]
         )
 
         # A satellite that has stayed long in one degree cannot be fast.

@@ -101,6 +101,14 @@ class WeatherState:
         time = max(self._pressure.time, self._temperature.time, self._humidity.time)
         return None if time == -math.inf else time
 
+    @property
+    def steady_until(self) -> float:
+        """Until when its estimate stays as it is without a further reading, but for the season."""
+        channels = self._pressure, self._temperature, self._humidity
+        if self._paired is None or not all(each.held for each in channels):
+            return -math.inf
+        return min(self._paired.fresh_until, *(each.held.fresh_until for each in channels if each.held))
+
     def dump(self) -> tuple[tuple[Channel, Channel, Channel], Held | None, bool]:
         return (self._pressure, self._temperature, self._humidity), self._paired, self._proven
 

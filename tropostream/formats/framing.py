@@ -2,6 +2,7 @@
 
 import re
 from binascii import crc_hqx
+from string import hexdigits
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _START = re.compile(
 )
 _START_BEGUN = re.compile(rb"(?:\$(?:[A-Z][A-Z0-9]{0,9})?|[\xd3\xb5])\Z")
 _CHECKSUM_BEGUN = re.compile(rb"(?:\*[0-9A-Fa-f]?)?\Z")
+_HEX = {bytes((a, b)): int(bytes((a, b)), 16) for a in hexdigits.encode() for b in hexdigits.encode()}
 _FILLER = b"\r\n $"
 _HEADER_BYTES = {RTCM: 3, UBX: 6, SBF: 8}
 
@@ -64,7 +66,7 @@ class Framer:
             elif checksum:
                 # With the running XOR of the whole chunk, each sentence's checksum is two look-ups.
                 xor = xor or np.bitwise_xor.accumulate(np.frombuffer(data, np.uint8)).tobytes()
-                if xor[start] ^ xor[start + len(body)] == int(checksum, 16):
+                if xor[start] ^ xor[start + len(body)] == _HEX[checksum]:
                     frames.append(body)
                     self._in_noise = False
                 else:

@@ -9,6 +9,7 @@ from tropostream.formats.sky_reports import Report, SkyReports
 _AZIMUTHS = {b"%0*d" % (width, n): float(n) for n in range(361) for width in (1, 2, 3)}
 _ELEVATIONS = {text: value for text, value in _AZIMUTHS.items() if 0 < value <= 90}
 _NO_SIGNAL = frozenset([b"", b"0", b"00"])
+_FOLLOWING = {index: b"%d" % (index + 1) for index in range(1, 10)}
 _MOST_FIELDS = 400
 
 
@@ -18,13 +19,15 @@ class GsvReader:
     Call `flush` before anything else looks at the sky.
     """
 
-    __slots__ = ("_first", "_last", "_on_fault", "_sky", "_source", "blocks")
+    __slots__ = ("_address", "_first", "_last", "_next", "_on_fault", "_sky", "_source", "blocks")
 
     def __init__(self, sky: SkyReports, on_fault: Callable[[Fault], None]) -> None:
         self._sky = sky
         self._on_fault = on_fault
         self._source = b"", b""  # the talker, and the one whose numbering it follows
         self._first = self._last = 0
+        self._address = b""
+        self._next: bytes | None = None  # the index that would continue the group
         self.blocks: list[bytes] = []  # number, elevation, azimuth and SNR of each satellite
 
     def add(self, fields: list[bytes]) -> bytes | None:
@@ -32,22 +35,34 @@ class GsvReader:
 
         Raises ValueError or IndexError if the sentence is malformed.
         """
+        end = len(fields) & ~3
+        if fields[0] == self._address and fields[2] == self._next and len(fields) & 3 < 2:
+            self._last += 1  # the usual case: the group goes on
+            self._next = _FOLLOWING.get(self._last)
+            self.blocks += fields[4:end]
+            return self._end_group(fields, end) if fields[1] == fields[2] else None
         index, count = int(fields[2]), int(fields[1])
         if len(fields) % 4 == 3:  # a last satellite with its empty SNR left off
             fields.append(b"")
-        end = len(fields) & ~3
+            end += 4
         talker = fields[0][:2]
         source = talker, numbering(talker, fields[end:]) if talker in SHARED_TALKERS else talker
         if source != self._source or index <= self._last or len(self.blocks) > _MOST_FIELDS:
             self.flush()
+        self._next = None
         if not self.blocks:
             self._source, self._first = source, index
         self._last = index
         self.blocks += fields[4:end]
-        if index < count:
-            return None
+        if index >= count:
+            return self._end_group(fields, end)
+        if self.blocks and talker not in SHARED_TALKERS and count in _FOLLOWING:
+            self._address, self._next = fields[0], _FOLLOWING.get(index)
+        return None
+
+    def _end_group(self, fields: list[bytes], end: int) -> bytes:
         self._decode(ends_round=True)
-        return talker + b"".join(fields[end:])
+        return fields[0] + b"".join(fields[end:])
 
     def flush(self) -> None:
         """Add the satellites of a group that has not ended."""
@@ -55,7 +70,7 @@ class GsvReader:
             self._decode(ends_round=False)
 
     def _decode(self, *, ends_round: bool) -> None:
-        blocks, self.blocks = self.blocks, []
+        blocks, self.blocks, self._next = self.blocks, [], None
         talker, numbered_as = self._source
         report = self._sky.part(talker + numbered_as, self._first, self._last, ends_round=ends_round)
         ids = satellite_ids(numbered_as)

@@ -3,7 +3,7 @@
 import asyncio
 import os
 from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 from aiohttp import web
 from prometheus_client import generate_latest
@@ -18,16 +18,17 @@ _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 def application(own: Metrics, stations: Mapping[str, Station], problem: Callable[[], str]) -> web.Application:
     """`problem` says why the service is not ready, and is empty when it is."""
-    scraping = asyncio.Lock()
 
-    async def metrics(_: web.Request) -> web.Response:
+    async def metrics(request: web.Request) -> web.StreamResponse:
         """Epochs go on being answered meanwhile: thousands of stations take longer than one may wait."""
-        async with scraping:
-            pieces = [await asyncio.to_thread(generate_latest, own.registry)]
+        response = web.StreamResponse(headers={"Content-Type": _METRICS_TYPE})
+        with suppress(ConnectionError):
+            await response.prepare(request)
+            await response.write(await asyncio.to_thread(generate_latest, own.registry))
             for piece in station_text(stations.values()):
-                pieces.append(piece)
+                await response.write(piece)
                 await asyncio.sleep(0)
-        return web.Response(body=b"".join(pieces), headers={"Content-Type": _METRICS_TYPE})
+        return response
 
     async def healthz(_: web.Request) -> web.Response:
         return web.Response(text="ok\n")

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable
 
 from tropostream.engine.core import Engine, Output
 from tropostream.engine.station import Station
-from tropostream.formats.messages import Slant, Zenith, encode
+from tropostream.formats.messages import Zenith, encode
 from tropostream.service.broker import Broker
 from tropostream.service.inbox import MAX_WAIT_S, Inbox
 from tropostream.service.metrics import ON_CLOCK_S, Metrics
 from tropostream.service.reporter import Reporter
 
-_SLICE_S = 0.005  # of work, between turns of the event loop
+_SLICE_S = 0.01  # of work, between turns of the event loop
 _READS_WHEN_BEHIND = 256
 
 
@@ -64,12 +64,12 @@ class Pump:
         metrics, publish = self._metrics, self._broker.publish
         slants = []
         for output in outputs:
-            station, message = output.station, output.message
-            if not isinstance(message, Slant):
-                metrics.zeniths.inc(self.retain_zenith(station, message))
+            station, payload = output.station, output.payload
+            if output.zenith is not None:
+                metrics.zeniths.inc(publish(f"{self._out}{station.id}/zenith", payload, retain=True))
                 for listener in self.on_zenith:
-                    listener(station, message)
-            elif publish(f"{self._out}{station.id}/slant", payload := encode(message)):
+                    listener(station, output.zenith)
+            elif publish(f"{self._out}{station.id}/slant", payload):
                 station.epochs += 1
                 station.slant_json = payload
                 slants.append(output)

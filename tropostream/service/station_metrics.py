@@ -74,8 +74,9 @@ def _family(
     yield f"# HELP {name} {text}\n# TYPE {name} {kind}\n".encode()
     for start in range(0, len(named), _AT_ONCE):
         some = named[start : start + _AT_ONCE]
-        yield "".join(
+        if text := "".join(
             f'{name}{{station="{label}"{more}}} {value}\n'
             for label, station in some
             for more, value in read(station)
-        ).encode()
+        ):
+            yield text.encode()
