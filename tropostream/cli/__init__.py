@@ -21,6 +21,7 @@ _COMMANDS = {
     "evaluate": "score the models against GNSS zenith delays",
     "calibrate": "fit a site's wet delay to its past weather and GNSS delays",
     "interpolate": "krige GNSS zenith delays from reference stations to other places",
+    "correct": "take the delay out of a RINEX observation file",
     "schema": "print the JSON Schema of a published message",
 }
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from tropostream.atmosphere.mapping import gradient_m, hydrostatic_factor, wet_factor
 from tropostream.atmosphere.numeric import Array
 from tropostream.engine.baseline import seen_from, zenith_difference_sigma_m
+from tropostream.engine.consumer import Modelled
 from tropostream.engine.ephemerides import INDEX, SATELLITES
 from tropostream.engine.geometry import METHOD_NAMES, Directions
 from tropostream.engine.place import Delays, ages_s
@@ -125,7 +126,7 @@ def _served(
 
 
 def slants_m(
-    places: Sequence[Delays],
+    places: Sequence[Delays] | Sequence[Modelled],
     owner: NDArray[np.intp],
     elevation_deg: Array,
     azimuth_deg: Array,
