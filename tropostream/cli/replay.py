@@ -3,7 +3,8 @@
 import argparse
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -11,18 +12,22 @@ from msgspec.structs import replace
 from tropostream.cli import inputs, options
 from tropostream.cli.tally import Tally, note
 from tropostream.engine.core import Engine, Output
+from tropostream.engine.settings import Settings
 from tropostream.errors import ConfigError
 from tropostream.formats.messages import MESSAGES
 from tropostream.formats.receiver import Receiver
 from tropostream.formats.receiver_file import read_receiver
+from tropostream.formats.rinex_met_writer import is_archived_weather
 from tropostream.geodesy.times import DAY_S
-from tropostream.offline.replay import replay_receiver, replay_weather
+from tropostream.offline.archive import ReplayArchive, weather_in_utc
+from tropostream.offline.replay import Arrival, replay_receiver, replay_weather
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--gnss", type=Path, metavar="FILE", help="a receiver's log, or JSON skies")
     add("--emit", choices=list(MESSAGES), help="default: slant with --gnss, else zenith")
+    add("--archive", type=Path, metavar="DIR", help="also write daily RINEX MET and SINEX_TRO files there")
     inputs.add_sources(parser)
     add("--mask", type=options.number(1, 90), metavar="DEG", help="elevation mask (default: 3)")
     add("--rounding", choices=["auto", "round", "truncate"], help="how the receiver makes whole degrees")
@@ -37,14 +42,32 @@ def main(args: argparse.Namespace) -> None:
     name = args.emit or ("slant" if args.gnss else "zenith")
     tally, count = Tally(), 0
     try:
-        for output in _outputs(args, tally):
-            if (output.zenith is None) == (name == "slant"):
-                sys.stdout.buffer.write(output.payload + b"\n")
-                count += 1
+        with closing(_archived(args.archive, _outputs(args, tally))) as outputs:
+            for output in outputs:
+                if (output.zenith is None) == (name == "slant"):
+                    sys.stdout.buffer.write(output.payload + b"\n")
+                    count += 1
     finally:
         tally.report()
     if not count:
         note(f"these files give no {name} message")
+
+
+def _archived(folder: Path | None, outputs: Iterator[Output]) -> Generator[Output, None, None]:
+    if folder is None:
+        yield from outputs
+        return
+    archive = ReplayArchive(folder)
+    yield from archive.passing(outputs)
+    skipped = f"; {archive.skipped} left out, being no later than those already there"
+    note(f"{folder}: {archive.written} rows archived{skipped if archive.skipped else ''}")
+
+
+def _arrivals(args: argparse.Namespace, settings: Settings, tally: Tally) -> Callable[[float], list[Arrival]]:
+    arrivals = inputs.arrivals(args, settings, tally)
+    if args.met and is_archived_weather(args.met):
+        return lambda start: weather_in_utc(arrivals(start))
+    return arrivals
 
 
 def _outputs(args: argparse.Namespace, tally: Tally) -> Iterator[Output]:
@@ -53,7 +76,7 @@ def _outputs(args: argparse.Namespace, tally: Tally) -> Iterator[Output]:
     settings = replace(settings, sky=replace(settings.sky, **{k: v for k, v in sky.items() if v is not None}))
     engine = Engine(tally, inputs.ephemerides(args, tally))
     station = engine.add(station_id, settings)
-    arrivals = inputs.arrivals(args, settings, tally)
+    arrivals = _arrivals(args, settings, tally)
     if args.gnss is None:
         if settings.site is None:
             raise ConfigError("weather alone gives no position: add --site=LAT,LON,HEIGHT")
