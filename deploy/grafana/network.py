@@ -200,12 +200,36 @@ def workers() -> list[Any]:
     ]
 
 
+def caster() -> list[Any]:
+    return [
+        graph(
+            "Caster clients",
+            "Rovers on the NTRIP caster. Unaltered means that a position or the orbits are not known.",
+            "short",
+            {"{{state}}": f"sum by (state) ({series('caster_clients')})"},
+        ).no_value("No caster"),
+        graph(
+            "Caster latency",
+            "From a base's observations arriving to their being written for the last of its rovers.",
+            "s",
+            quantiles("caster_latency"),
+        ).no_value("No caster"),
+        graph(
+            "Caster connections",
+            "What became of connections, each second. Slow clients were dropped.",
+            "ops",
+            {"{{result}}": rate("caster_connections_total", "result")},
+        ).no_value("No caster"),
+    ]
+
+
 def dashboard() -> Dashboard:
     rows = {
         "Now": overview(),
         "Latency, throughput and loss": flow(),
         "Quality": quality(),
         "Stations to look at": suspects(),
+        "NTRIP caster": caster(),
         "Workers": workers(),
     }
     chosen = variable("instance", "Worker", 'up{job="$job"}').multi(True).include_all(True).all_value(".*")

@@ -14,8 +14,10 @@ import pytest
 import yaml
 
 from deploy.grafana import generate
+from tests.formats.test_binary_receivers import msm
 from tests.live import Client, Mosquitto, Process, Service, free_port, get, until
 from tests.support import JOZ2_TOML, WEATHER, program, sky_json
+from tropostream.service.shard import owner
 
 PROMETHEUS = Path(__file__).parents[2] / "deploy/prometheus"
 BOARDS = {path.stem: json.loads(path.read_text()) for path in sorted(generate.FOLDER.glob("*.json"))}
@@ -74,13 +76,20 @@ def prometheus(tmp_path_factory):
         text = "[network]\nenabled = false" + JOZ2_TOML + f'met = "tcp://127.0.0.1:{mute.getsockname()[1]}"'
         text += "".join(JOZ2_TOML.replace("JOZ2", name) for name in STATIONS[1:])
         broker = stack.enter_context(Mosquitto(program("mosquitto"), folder))
-        shards = [Service(folder, broker.port, text, words=["--shard", f"{n}/2"]) for n in range(2)]
+        casters = [free_port(), free_port()]
+        shards = [
+            Service(folder, broker.port, f'[caster]\nlisten = "{port}"\n{text}', words=["--shard", f"{n}/2"])
+            for n, port in enumerate(casters)
+        ]
         server = stack.enter_context(Prometheus(folder, [shard.port for shard in shards]))
         for shard in shards:
             stack.enter_context(shard)
         client = stack.enter_context(Client(broker.port))
+        rover = stack.enter_context(socket.create_connection(("127.0.0.1", casters[owner("JOZ2", 2)])))
+        rover.sendall(b"GET /JOZ2 HTTP/1.0\r\n\r\n")
 
         def sent_and_seen():
+            client.send("JOZ2", "gnss", msm(1074, 0, more=False))
             for name in STATIONS:
                 client.send(name, "met", WEATHER | ({"humidity_pct": 0} if name == "JOZ2" else {}))
                 client.send(name, "gnss", sky_json(time.time()))

@@ -23,6 +23,11 @@ def main(args: argparse.Namespace) -> None:
     brokers = ", ".join(f"{host}:{port}" for host, port in config.mqtt.addresses)
     print(f"broker    {brokers}{' over TLS' if config.mqtt.tls else ''}")
     print(f"http      {config.listen[0]}:{config.listen[1]}")
+    if config.caster:
+        who = "anyone" if config.caster.users_file is None else "the users in its file"
+        print(f"caster    {config.caster.listen} for {config.caster.engine}, open to {who}")
+    if config.archive_path:
+        print(f"archive   {config.archive_path}")
     print(f"rovers    up to {config.rovers.max}")
     print(f"model     {_named(config.rover_settings.model)}")
     for name, path in config.grids.paths.items():

@@ -10,7 +10,7 @@ _LONGEST_RTCM_FRAME = 1029
 
 
 @cache
-def _crc24q_tables() -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def _crc24q_tables() -> tuple[NDArray[np.uint32], NDArray[np.int64]]:
     """A CRC is linear: it is the XOR of what each byte contributes at its distance from the end."""
     crc = np.arange(256, dtype=np.int64) << 16
     for _ in range(8):
@@ -18,7 +18,7 @@ def _crc24q_tables() -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     rows = [crc]
     while len(rows) < _LONGEST_RTCM_FRAME:
         rows.append((rows[-1] << 8 & 0xFFFFFF) ^ crc[rows[-1] >> 16])
-    return np.concatenate(rows[::-1]), np.arange(_LONGEST_RTCM_FRAME, dtype=np.int64) * 256
+    return np.concatenate(rows[::-1]).astype(np.uint32), np.arange(_LONGEST_RTCM_FRAME, dtype=np.int64) * 256
 
 
 def crc24q(data: bytes) -> int:
@@ -26,6 +26,13 @@ def crc24q(data: bytes) -> int:
     table, row_starts = _crc24q_tables()
     cells = row_starts[_LONGEST_RTCM_FRAME - len(data) :] + np.frombuffer(data, np.uint8)
     return int(np.bitwise_xor.reduce(table.take(cells)))
+
+
+def crc24q_rows(rows: NDArray[np.uint8]) -> NDArray[np.uint32]:
+    """The CRC of each row."""
+    table, row_starts = _crc24q_tables()
+    crcs: NDArray[np.uint32] = np.bitwise_xor.reduce(table.take(row_starts[-rows.shape[1] :] + rows), axis=1)
+    return crcs
 
 
 def fletcher(data: bytes) -> bytes:

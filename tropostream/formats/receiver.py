@@ -2,7 +2,7 @@
 
 import struct
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from tropostream.formats import rtcm, sbf, ubx
 from tropostream.formats.cycles import Cycles, fix_at
@@ -26,6 +26,10 @@ _UNDATED = Fault(
 )
 
 
+OnRtcm = Callable[[bytes, int, rtcm.Observed | None, float | None, float], None]
+"""Given each RTCM frame: its type, its observations and their GPS time if it has them, and its arrival."""
+
+
 class Receiver:
     """One receiver's stream. Take each record before asking for the next: an ephemeris may date what follows.
 
@@ -43,6 +47,7 @@ class Receiver:
         "_out",
         "_toe_s",
         "heard_at",
+        "on_rtcm",
     )
 
     def __init__(
@@ -62,6 +67,7 @@ class Receiver:
         self._now: float | None = None
         self._toe_s: float | None = None
         self.heard_at = 0.0
+        self.on_rtcm: OnRtcm | None = None
 
     def message(self, payload: bytes, now: float | None = None) -> Iterator[Record]:
         """Take one MQTT message: a JSON sky, or any piece of the stream."""
@@ -162,8 +168,12 @@ class Receiver:
 
     def _rtcm(self, frame: bytes) -> None:
         cycles, kind = self._cycles, rtcm.message_type(frame)
-        if observed := rtcm.observed(frame, kind):
-            if (gps_s := self._calendar.date(observed, self._now)) is None:
+        observed = rtcm.observed(frame, kind)
+        gps_s = self._calendar.date(observed, self._now) if observed else None
+        if self.on_rtcm is not None:
+            self.on_rtcm(frame, kind, observed, gps_s, self.heard_at)
+        if observed:
+            if gps_s is None:
                 self._out.append(_UNDATED)
                 return
             fix = fix_at(*utc_from_gps(gps_s), True)

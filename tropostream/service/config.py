@@ -11,6 +11,7 @@ from tropostream.engine.network import NetworkSettings
 from tropostream.engine.qc import QcSettings
 from tropostream.engine.settings import Settings, SkySettings
 from tropostream.errors import ConfigError
+from tropostream.service.caster.settings import CasterTable
 from tropostream.service.sources.spec import SourceSpec, SourceTable
 
 VERSION = 1
@@ -121,6 +122,8 @@ class File(Table, frozen=True, kw_only=True):
     ephemeris: EphemerisTable = field(default_factory=EphemerisTable)
     ztd: Folder = field(default_factory=Folder)
     network: NetworkSettings = field(default_factory=NetworkSettings)
+    caster: CasterTable | None = None
+    archive: Folder = field(default_factory=Folder)
     station: list[StationTable] = []
 
 
@@ -157,6 +160,8 @@ class Config(Struct, frozen=True):
     network: NetworkSettings
     ztd_path: Path | None
     timers: dict[str, int]
+    caster: CasterTable | None
+    archive_path: Path | None
 
     @property
     def watched(self) -> dict[str, Path | None]:
@@ -166,6 +171,8 @@ class Config(Struct, frozen=True):
         pairs = {
             "[mqtt]": (self.mqtt, new.mqtt),
             "[http]": (self.listen, new.listen),
+            "[caster]": (self.caster, new.caster),
+            "[archive]": (self.archive_path, new.archive_path),
             "rovers.input_prefix": (self.rovers.input_prefix, new.rovers.input_prefix),
         }
         return [name for name, (running, wanted) in pairs.items() if running != wanted]
@@ -173,7 +180,14 @@ class Config(Struct, frozen=True):
     def keep_fixed(self, new: "Config") -> "Config":
         """`new`, but for the parts that `needing_restart` names."""
         rovers = replace(new.rovers, input_prefix=self.rovers.input_prefix)
-        return replace(new, mqtt=self.mqtt, listen=self.listen, rovers=rovers)
+        return replace(
+            new,
+            mqtt=self.mqtt,
+            listen=self.listen,
+            rovers=rovers,
+            caster=self.caster,
+            archive_path=self.archive_path,
+        )
 
 
 def is_id(text: str) -> bool:

@@ -1,8 +1,9 @@
 """A configuration file to a checked `Config`."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from msgspec import Struct
 from msgspec.structs import asdict, replace
 
 from tropostream.atmosphere.catalogue import Grids, choose
@@ -33,6 +34,8 @@ from tropostream.service.sources.spec import (
     is_url,
     source_spec,
 )
+
+T = TypeVar("T", bound=Struct)
 
 
 def load_config(path: Path, grid_paths: dict[str, Path] | None = None) -> Config:
@@ -75,10 +78,23 @@ def parse_config(document: dict[str, Any], folder: Path, grid_paths: dict[str, P
         if base is not None and base not in stations:
             raise ConfigError(f"{key}: base {base!r} is not a configured station")
     ztd_path = None if file.ztd.path is None else folder / file.ztd.path
+    archive_path = None if file.archive.path is None else folder / file.archive.path
+    caster = file.caster and _with_paths(file.caster, folder, "users_file", "cert_file", "key_file")
     timers = {table.id: table.timer_s for table in file.station if table.timer_s}
     mqtt = _mqtt(file.mqtt, folder)
     return Config(
-        mqtt, listen, file.rovers, rovers, stations, ephemeris, grids, file.network, ztd_path, timers
+        mqtt,
+        listen,
+        file.rovers,
+        rovers,
+        stations,
+        ephemeris,
+        grids,
+        file.network,
+        ztd_path,
+        timers,
+        caster,
+        archive_path,
     )
 
 
@@ -109,8 +125,11 @@ def _mqtt(mqtt: Mqtt, folder: Path) -> Mqtt:
         raise ConfigError("mqtt: certificates are named but tls is off: set tls = true")
     if mqtt.key_file and not mqtt.cert_file:
         raise ConfigError("mqtt: key_file needs cert_file")
-    keys = "password_file", "ca_file", "cert_file", "key_file"
-    return replace(mqtt, **{key: str(folder / name) for key in keys if (name := getattr(mqtt, key))})
+    return _with_paths(mqtt, folder, "password_file", "ca_file", "cert_file", "key_file")
+
+
+def _with_paths(table: T, folder: Path, *keys: str) -> T:
+    return replace(table, **{key: str(folder / name) for key in keys if (name := getattr(table, key))})
 
 
 def _ephemeris(table: EphemerisTable, folder: Path) -> EphemerisConfig:

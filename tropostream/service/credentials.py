@@ -30,9 +30,13 @@ def client_tls(key: str, ca_file: str | None, cert_file: str | None, key_file: s
     except OSError as error:
         raise ConfigError(f"{key}ca_file: cannot use {ca_file}: {error.strerror}") from None
     if cert_file:
-        try:
-            context.load_cert_chain(cert_file, key_file, password="")
-        except OSError as error:
-            problem = f"cannot use {cert_file} with its unencrypted PEM key: {error.strerror}"
-            raise ConfigError(f"{key}cert_file: {problem}") from None
+        load_certificate(key, context, cert_file, key_file)
     return context
+
+
+def load_certificate(key: str, context: ssl.SSLContext, cert_file: str, key_file: str | None) -> None:
+    try:
+        context.load_cert_chain(cert_file, key_file, password="")
+    except OSError as error:
+        problem = f"cannot use {cert_file} with its unencrypted PEM key: {error.strerror}"
+        raise ConfigError(f"{key}cert_file: {problem}") from None

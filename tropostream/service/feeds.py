@@ -13,6 +13,7 @@ from tropostream.formats.topic_field import decode_field
 from tropostream.formats.weather import SensorStream
 from tropostream.formats.ztd import decode_ztd
 from tropostream.geodesy.times import DAY_S, WEEK_S
+from tropostream.service.caster.mountpoint import Mountpoint
 from tropostream.service.config import Field
 from tropostream.service.inbox import Lane
 
@@ -29,6 +30,7 @@ class Feeds:
 
     __slots__ = (
         "_engine",
+        "_mountpoint",
         "_observer",
         "_sensor",
         "_streamed",
@@ -53,6 +55,10 @@ class Feeds:
         self._sensor: SensorStream | None = None
         self._streamed: SensorStream | None = None
         self._unfinished = unfinished
+        self._mountpoint: Mountpoint | None = None
+
+    def relay_to(self, mountpoint: Mountpoint) -> None:
+        self._mountpoint, self.receiver.on_rtcm = mountpoint, mountpoint.take
 
     def close(self) -> None:
         """Its station is gone. What still waits in its lane comes to nothing."""
@@ -115,6 +121,8 @@ class Feeds:
                 detail = "the receiver's date is 1024 weeks behind this host's: its firmware needs an update"
                 self._observer.fault(self.station, "gnss", Fault("week_rollover", detail))
             self._engine.receiver(self.station, record, now)
+        if self._mountpoint is not None and self._mountpoint.rovers:
+            self._mountpoint.flush(now)
         if self.receiver.deadline is None:
             self._unfinished.discard(self)
         else:

@@ -51,8 +51,12 @@ async def serving(app: web.Application, host: str, port: int) -> AsyncIterator[s
         try:
             await web.TCPSite(runner, host, port).start()
         except OSError as error:
-            why = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            raise ConfigError(f"http.listen: cannot listen on {host}:{port}: {why}; choose another") from None
+            raise cannot_listen("http.listen", host, port, error) from None
         yield f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}"
     finally:
         await runner.cleanup()
+
+
+def cannot_listen(key: str, host: str, port: int, error: OSError) -> ConfigError:
+    why = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+    return ConfigError(f"{key}: cannot listen on {host}:{port}: {why}; choose another")

@@ -15,7 +15,7 @@ ROVERS = "#rovers"  # the `station` label of every id that is not configured; no
 SHARED = "#shared"  # and that of inputs which serve all stations
 ON_CLOCK_S = 3600.0  # an epoch further than this from the host's time is a played log or a wrong date
 
-_PROCESSING_BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5)
+PROCESSING_BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5)
 _EPOCH_BUCKETS_S = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 5, 10, 60)
 
 
@@ -42,30 +42,30 @@ class Metrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
-        self.arrival_latency = self._histogram(
-            "arrival_to_publish", "From an epoch's last input to its correction.", _PROCESSING_BUCKETS_S
+        self.arrival_latency = self.histogram(
+            "arrival_to_publish", "From an epoch's last input to its correction.", PROCESSING_BUCKETS_S
         )
-        self.epoch_latency = self._histogram(
+        self.epoch_latency = self.histogram(
             "epoch_to_publish", "From the receiver's epoch to its correction.", _EPOCH_BUCKETS_S
         )
         self.epochs = self.off_clock = 0
         self.counter("epochs", "Slant messages published.", lambda: self.epochs)
         off_clock = "Epochs over an hour from the host's time, left out of epoch_to_publish."
         self.counter("epochs_off_clock", off_clock, lambda: self.off_clock)
-        self.zeniths = self._counter("zenith_messages", "Zenith messages published.")
-        self.verdicts = self._counter(
+        self.zeniths = self.labelled("zenith_messages", "Zenith messages published.")
+        self.verdicts = self.labelled(
             "qc_verdicts", "Weather values checked.", "quantity", "status", "reason"
         )
-        self.parse_errors = self._counter(
+        self.parse_errors = self.labelled(
             "parse_errors", "Input that could not be read.", "station", "feed", "reason"
         )
-        self.drops = self._counter("drops", "Input or output that was given up.", "station", "reason")
-        self.ignored = self._counter(
+        self.drops = self.labelled("drops", "Input or output that was given up.", "station", "reason")
+        self.ignored = self.labelled(
             "ephemerides_ignored", "Satellites in an epoch that had no ephemeris fit to use.", "reason"
         )
-        self.reloads = self._counter("config_reloads", "Attempts to read the configuration again.", "result")
-        self.checkpoints = self._counter("checkpoints", "Stations' saved states.", "result")
-        self.clock_steps = self._counter("clock_steps", "Times that the host's clock has jumped.")
+        self.reloads = self.labelled("config_reloads", "Attempts to read the configuration again.", "result")
+        self.checkpoints = self.labelled("checkpoints", "Stations' saved states.", "result")
+        self.clock_steps = self.labelled("clock_steps", "Times that the host's clock has jumped.")
         for result in ("applied", "refused"):
             self.reloads.labels(result)
         for result in ("written", "restored", "unusable"):
@@ -82,10 +82,10 @@ class Metrics:
     def collect(self, read: Callable[[], Iterable[Metric]]) -> None:
         self.registry.register(_Reader(read))
 
-    def _counter(self, name: str, text: str, *labels: str) -> Counter:
+    def labelled(self, name: str, text: str, *labels: str) -> Counter:
         return Counter(f"tropostream_{name}", text, labels, registry=self.registry)
 
-    def _histogram(self, name: str, text: str, buckets: tuple[float, ...]) -> BatchHistogram:
+    def histogram(self, name: str, text: str, buckets: tuple[float, ...]) -> BatchHistogram:
         histogram = BatchHistogram(name, text, buckets)
         self.collect(histogram.collect)
         return histogram

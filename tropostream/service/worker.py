@@ -14,7 +14,9 @@ from tropostream.errors import TropostreamError
 from tropostream.formats.messages import encode
 from tropostream.geodesy.times import rfc3339
 from tropostream.service import http
+from tropostream.service.archive import Archiver
 from tropostream.service.broker import Broker, BrokerError
+from tropostream.service.caster.server import Caster, read_logins
 from tropostream.service.checkpoints import Checkpoints
 from tropostream.service.chores import Chores
 from tropostream.service.config import Config
@@ -68,7 +70,11 @@ class Worker:
         engine.on_ephemeris = lambda ephemeris: self._peers.share(broker, ephemeris)
         router.on_forget = lambda rover: rover.zenith and pump.retain_zenith(rover, None)
         pump.on_zenith.append(self._checkpoints.changed)
-        self._roster.apply(config)
+        self._archiver = Archiver(config.archive_path, metrics) if config.archive_path else None
+        if self._archiver:
+            pump.on_zenith.append(self._archiver.take)
+        self._caster = Caster(config.caster, config, engine, metrics) if config.caster else None
+        self._apply(config)
         self._add_metrics()
 
     async def run(self) -> None:
@@ -87,10 +93,21 @@ class Worker:
                     await watch.look()
             for loop in (self.broker.run(), self._checkpoints.run(), self._report(), page.run()):
                 tasks.create_task(loop)
+            for optional in (self._archiver, self._caster):
+                if optional is not None:
+                    tasks.create_task(optional.run())
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._connected.wait(), _WAIT_FOR_STATE_S)
             for loop in (self._roster.sources.run(), self._watch_and_reload(), *self._chores.loops()):
                 tasks.create_task(loop)
+
+    def _apply(self, config: Config) -> None:
+        """Raises ConfigError, with nothing changed."""
+        logins = read_logins(config.caster) if config.caster else None
+        self._roster.apply(config)
+        if self._caster:
+            self._caster.logins = logins
+            self._caster.serve(self._router.stations)
 
     def _topics(self) -> list[str]:
         return self._router.topics() + self._peers.topics()
@@ -158,7 +175,7 @@ class Worker:
             new = await asyncio.to_thread(self._load) if self._load else old
             if fixed := old.needing_restart(new):
                 log.warning("changes to %s take effect only at a restart", ", ".join(fixed))
-            self._roster.apply(new := old.keep_fixed(new))
+            self._apply(new := old.keep_fixed(new))
         except TropostreamError as error:
             self.metrics.reloads.labels("refused").inc()
             log.error("the old configuration stays in force: %s", error)

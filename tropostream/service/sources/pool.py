@@ -50,7 +50,7 @@ class Pool:
                 name, source = await self._unstarted.get()
                 if len(self.sources) > room:
                     room = len(self.sources)
-                    _allow_open_files(room + _SPARE_FILES)
+                    allow_open_files(room + _SPARE_FILES)
                 if self.sources.get(name) is source:
                     self._tasks[name] = tasks.create_task(source.run())
                     await asyncio.sleep(_STAGGER_S)
@@ -69,7 +69,7 @@ class Pool:
         yield from (up, info, connections, received)
 
 
-def _allow_open_files(needed: int) -> None:
+def allow_open_files(needed: int) -> None:
     if sys.platform == "win32":
         return
     import resource

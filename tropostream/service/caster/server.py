@@ -1,0 +1,225 @@
+"""Accepts NTRIP clients, and gives each the mountpoint that it asks for."""
+
+import asyncio
+import hmac
+import logging
+import re
+import socket
+import ssl
+import time
+from collections.abc import Iterator
+from hashlib import sha256
+from http import HTTPStatus
+from pathlib import Path
+
+from msgspec.structs import replace
+from prometheus_client.core import GaugeMetricFamily, Metric
+
+from tropostream.engine.consumer import consumer
+from tropostream.engine.core import Engine
+from tropostream.engine.station import Station
+from tropostream.errors import ConfigError, InputError
+from tropostream.formats.textfile import read_lines
+from tropostream.service.caster import request
+from tropostream.service.caster.metrics import CasterMetrics
+from tropostream.service.caster.mountpoint import Mountpoint
+from tropostream.service.caster.rover import Rover, Viewpoint
+from tropostream.service.caster.settings import CasterTable
+from tropostream.service.config import Config, address
+from tropostream.service.credentials import load_certificate
+from tropostream.service.feeds import Feeds
+from tropostream.service.http import cannot_listen
+from tropostream.service.metrics import Metrics
+from tropostream.service.sources.pool import allow_open_files
+
+_MOUNTPOINT = re.compile(r"[A-Za-z0-9_.-]+")
+_REFRESH_S, _LONGEST_PAUSE_S = 5.0, 0.05
+_REQUEST_S = 10.0
+_MOST_UNANSWERED = 256
+_WRONG_PASSWORD_S = 1.0  # before the refusal, which slows guessing
+_UPSTREAM_BYTES_PER_S = 8192  # from a client; GGA at 20 Hz is under 2,000
+_SEND_BUFFER_BYTES = 32 << 10  # the kernel's own would hide a stalled client for many minutes
+
+log = logging.getLogger(__name__)
+
+
+def read_logins(table: CasterTable) -> dict[bytes, bytes] | None:
+    """Each user's `user:password`, hashed. None lets anyone in. Raises ConfigError."""
+    if table.users_file is None:
+        return None
+    try:
+        lines = [(number, line.strip()) for number, line in enumerate(read_lines(Path(table.users_file)), 1)]
+    except InputError as error:
+        raise ConfigError(f"caster.users_file: {error}") from None
+    logins = {}
+    for number, line in lines:
+        if line and not line.startswith("#"):
+            if not all(line.partition(":")):
+                raise ConfigError(
+                    f"caster.users_file: {table.users_file}, line {number}: write user:password"
+                )
+            logins[line.partition(":")[0].encode()] = sha256(line.encode()).digest()
+    return logins
+
+
+class Caster:
+    """Making one opens its files, and raises ConfigError; `run` listens."""
+
+    def __init__(self, table: CasterTable, config: Config, engine: Engine, metrics: Metrics) -> None:
+        self._table = table
+        self._rover_settings = config.rover_settings
+        self._engine = engine
+        self._address = address("caster.listen", table.listen)
+        try:
+            self._consumer = consumer(table.engine, config.grids)
+        except ConfigError as error:
+            raise ConfigError(f"caster.engine: {error}") from None
+        self._tls = _server_tls(table)
+        self._mountpoints: dict[str, Mountpoint] = {}
+        self._unanswered: dict[asyncio.StreamWriter, None] = {}
+        self._clients = 0
+        self._metrics = CasterMetrics(metrics)
+        self.logins: dict[bytes, bytes] | None = {}
+        metrics.collect(self._client_metrics)
+
+    def serve(self, stations: dict[str, Feeds]) -> None:
+        """Make these the mountpoints. The rovers of a station that is still there stay connected."""
+        for name in self._mountpoints.keys() - stations.keys():
+            for rover in self._mountpoints.pop(name).rovers:
+                rover.drop()
+        for name, feeds in stations.items():
+            if _MOUNTPOINT.fullmatch(name):
+                base = Viewpoint(feeds.station, self._consumer)
+                if name not in self._mountpoints:
+                    self._mountpoints[name] = Mountpoint(
+                        base, self._engine, self._table.slew_m_per_s, self._metrics
+                    )
+                self._mountpoints[name].base = base
+                feeds.relay_to(self._mountpoints[name])
+
+    async def run(self) -> None:
+        allow_open_files(self._table.max_clients + len(self._mountpoints) + 2 * _MOST_UNANSWERED)
+        handshake_s = _REQUEST_S if self._tls else None
+        try:
+            server = await asyncio.start_server(
+                self._connected,
+                *self._address,
+                ssl=self._tls,
+                ssl_handshake_timeout=handshake_s,
+                backlog=1024,
+            )
+        except OSError as error:
+            raise cannot_listen("caster.listen", *self._address, error) from None
+        log.info("NTRIP caster at %s:%d, for %s", *self._address, self._table.engine)
+        try:
+            await self._refresh_rovers()
+        finally:
+            server.close()
+            self.serve({})
+
+    async def _refresh_rovers(self) -> None:
+        """One at a time, so that an epoch never waits for more than one."""
+        while True:
+            pairs = [(point, rover) for point in self._mountpoints.values() for rover in point.rovers]
+            for mountpoint, rover in pairs:
+                mountpoint.refresh(rover)
+                await asyncio.sleep(min(_REFRESH_S / len(pairs), _LONGEST_PAUSE_S))
+            await asyncio.sleep(_LONGEST_PAUSE_S)
+
+    async def _connected(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._unanswered[writer] = None
+        if len(self._unanswered) > _MOST_UNANSWERED:  # those that say nothing must not keep others out
+            next(iter(self._unanswered)).transport.abort()
+        try:
+            async with asyncio.timeout(_REQUEST_S):
+                asked, rest = await _read_request(reader)
+                result, answer = await self._answer(asked)
+            self._unanswered.pop(writer)
+            self._metrics.connection(result)
+            writer.write(answer)
+            if result == "served" and asked:
+                await self._stream(asked, rest, reader, writer)
+        except (OSError, TimeoutError, asyncio.CancelledError):
+            pass
+        finally:
+            self._unanswered.pop(writer, None)
+            writer.close()
+            asyncio.get_running_loop().call_later(_REQUEST_S, writer.transport.abort)
+
+    async def _answer(self, asked: request.Request | None) -> tuple[str, bytes]:
+        if asked is None:
+            return "bad_request", request.refusal(1, HTTPStatus.BAD_REQUEST)
+        if asked.mountpoint not in self._mountpoints:
+            result = "wrong_mountpoint" if asked.mountpoint else "source_table"
+            if asked.mountpoint and asked.version == 2:
+                return result, request.refusal(2, HTTPStatus.NOT_FOUND)
+            login = self.logins is not None
+            records = [
+                each.record(name, login=login) for name, each in self._mountpoints.items() if each.types
+            ]
+            return result, request.source_table(asked.version, records)
+        if self.logins is not None:
+            known = self.logins.get(asked.login.partition(b":")[0], b"")
+            if not hmac.compare_digest(sha256(asked.login).digest(), known):
+                await asyncio.sleep(_WRONG_PASSWORD_S if asked.login else 0)
+                return "wrong_password", request.refusal(asked.version, HTTPStatus.UNAUTHORIZED)
+        if self._clients >= self._table.max_clients:
+            return "full", request.refusal(asked.version, HTTPStatus.SERVICE_UNAVAILABLE)
+        return "served", request.stream(asked.version)
+
+    async def _stream(
+        self, asked: request.Request, rest: bytes, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        mountpoint, transport = self._mountpoints[asked.mountpoint], writer.transport
+        connection = writer.get_extra_info("socket")
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        # The base's models, so that their own errors cancel in the difference.
+        settings = replace(self._rover_settings, model=mountpoint.base.station.settings.model)
+        station = Station("", settings, self._engine.network, configured=False)
+        rover = Rover(transport, Viewpoint(station, self._consumer), chunked=asked.version == 2)
+        rover.hear(asked.gga + b"\r\n" + rest)
+        mountpoint.refresh(rover)
+        mountpoint.rovers[rover] = None
+        self._clients += 1
+        try:
+            while data := await reader.read(_UPSTREAM_BYTES_PER_S // 4):
+                began = time.monotonic()
+                rover.hear(data)
+                if rover.just_placed:
+                    mountpoint.refresh(rover)
+                await asyncio.sleep(began + len(data) / _UPSTREAM_BYTES_PER_S - time.monotonic())
+        finally:
+            self._clients -= 1
+            mountpoint.rovers.pop(rover, None)
+
+    def _client_metrics(self) -> Iterator[Metric]:
+        clients = GaugeMetricFamily(
+            "tropostream_caster_clients", "Connected rovers.", labels=["station", "state"]
+        )
+        for name, mountpoint in self._mountpoints.copy().items():
+            if mountpoint.types:
+                aimed = [rover.slew.aim is not None for rover in mountpoint.rovers.copy()]
+                clients.add_metric([name, "corrected"], sum(aimed))
+                clients.add_metric([name, "unaltered"], len(aimed) - sum(aimed))
+        yield clients
+
+
+async def _read_request(reader: asyncio.StreamReader) -> tuple[request.Request | None, bytes]:
+    """The request, and whatever came after it."""
+    data = b""
+    while not (end := request.HEAD_END.search(data)):
+        if len(data) > request.MAX_HEAD_BYTES or not (more := await reader.read(4096)):
+            return None, b""
+        data += more
+    return request.parse(data[: end.start()]), data[end.end() :]
+
+
+def _server_tls(table: CasterTable) -> ssl.SSLContext | None:
+    if table.cert_file is None:
+        if table.key_file:
+            raise ConfigError("caster: key_file needs cert_file")
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    load_certificate("caster.", context, table.cert_file, table.key_file)
+    return context
