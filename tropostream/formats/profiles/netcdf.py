@@ -1,0 +1,193 @@
+"""Weather models as netCDF 3 or 4, with the names that ERA5 and GFS are served under."""
+
+import re
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tropostream.atmosphere.numeric import Array
+from tropostream.atmosphere.profile import Profile
+from tropostream.errors import InputError, require
+from tropostream.formats.profiles.entries import Entry, Wanted, chosen
+from tropostream.formats.profiles.grid import MODEL_LEVELS, Fields, check_size, grid, lacking
+from tropostream.formats.profiles.netcdf_size import least_bytes
+from tropostream.formats.profiles.region import REGULAR_GRID_REMEDY, Region, region_around
+from tropostream.geodesy.site import Site
+
+# A variable's name or standard name, in lower case and without a suffix that means pressure levels.
+_NAMES = {
+    "z": ("z", "geopotential"),
+    "gh": ("gh", "hgt", "geopotential_height"),
+    "t": ("t", "tmp", "temperature", "air_temperature"),
+    "q": ("q", "spfh", "specific_humidity"),
+    "r": ("r", "rh", "relative_humidity"),
+}
+_SUFFIX = re.compile(r"(?:_?prs|_isobaric|_p0_l100_gll0)$")
+_HPA_PER_UNIT = {"pa": 0.01} | dict.fromkeys(("hpa", "mb", "mbar", "millibar", "millibars"), 1.0)
+_PRESSURE_DIMENSIONS = ("pressure_level", "isobaricInhPa")  # in hPa if they do not say
+_MODEL_LEVEL = re.compile(r"hybrid|sigma|model_level|^lev(?:el)?$")
+_LATITUDE = re.compile(r"lat(?:itude)?(?:_?\d)?|degrees?_?n(?:orth)?")
+_LONGITUDE = re.compile(r"lon(?:gitude)?(?:_?\d)?|degrees?_?e(?:ast)?")
+_UNIX = "seconds since 1970-01-01"
+_LATEST_S = 7e9  # either side of 1970
+
+
+class _Field(NamedTuple):
+    variable: Any
+    axes: tuple[str, str, str]  # the dimensions of level, latitude and longitude
+    pressure_hpa: Array
+    steps: dict[float | None, dict[str, int]]  # each time's place along the dimensions of time
+
+
+def entries(
+    path: Path, plain: Path, sites: Sequence[Site], wanted: Wanted | None
+) -> Generator[Entry, None, None]:
+    """`plain` is `path` unpacked."""
+    library = require("netCDF4", "nwp")
+    with _reading(path):
+        dataset = library.Dataset(plain.absolute())
+    with dataset:
+        with _reading(path):
+            if dataset.data_model.startswith("NETCDF3") and plain.stat().st_size < least_bytes(dataset):
+                raise ValueError("it ends early")
+            fields = _fields(path, dataset)
+            axes_deg = [_floats(dataset[name][:]) for name in fields["t"].axes[1:]]
+        region = region_around(path, sites, *axes_deg)
+        times = chosen(fields["t"].steps, wanted)
+        check_size(path, region, len(times) * len(fields["t"].pressure_hpa))
+        for time in fields["t"].steps:
+            if time in times:
+                yield Entry(time, partial(_load, path, time, region, fields))
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (
+        OSError,
+        RuntimeError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+    ) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise InputError(
+            f"{path}: the netCDF data is truncated or damaged ({cause}): fetch it again"
+        ) from None
+
+
+def _floats(values: Any) -> Array:
+    floats: Array = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+    return floats
+
+
+def _text(variable: Any, attribute: str) -> str:
+    return str(getattr(variable, attribute, "")).strip().lower()
+
+
+def _fields(path: Path, dataset: Any) -> dict[str, _Field]:
+    fields: dict[str, _Field] = {}
+    on_model_levels = False
+    for label, variable in dataset.variables.items():
+        labels = {_SUFFIX.sub("", label.lower()), _text(variable, "standard_name")}
+        name = next((name for name, known in _NAMES.items() if labels.intersection(known)), None)
+        if name is None or name in fields:
+            continue
+        axes = {each: dataset.variables.get(each) for each in variable.dimensions}
+        level = next((each for each, axis in axes.items() if _hpa_per_unit(axis)), None)
+        if level is None:
+            on_model_levels |= any(map(_MODEL_LEVEL.search, axes))
+            continue
+        lat, lon = _axis(axes, _LATITUDE), _axis(axes, _LONGITUDE)
+        if lat is None or lon is None:
+            raise InputError(f"{path}: is on a projected or reduced grid: {REGULAR_GRID_REMEDY}")
+        pressure_hpa = np.round(_floats(dataset[level][:]) * _hpa_per_unit(dataset[level]), 4)
+        name = "gh" if name == "z" and _text(variable, "units") in ("m", "gpm") else name
+        fields[name] = _Field(variable, (level, lat, lon), pressure_hpa, _steps(path, dataset, variable))
+    if cause := lacking(fields):
+        raise InputError(f"{path}: {MODEL_LEVELS if on_model_levels and not fields else cause}")
+    if len({field.axes[1:] for field in fields.values()}) > 1:
+        raise InputError(f"{path}: its fields are on different grids: keep one to a file")
+    if "q" in fields and set(fields["q"].pressure_hpa) >= set(fields["t"].pressure_hpa):
+        fields.pop("r", None)
+    return fields
+
+
+def _hpa_per_unit(axis: Any) -> float:
+    """Zero if the axis is not one of pressure."""
+    if axis is None or "hybrid" in _text(axis, "standard_name"):
+        return 0.0
+    named = axis.name in _PRESSURE_DIMENSIONS or _text(axis, "long_name") == "pressure_level"
+    return _HPA_PER_UNIT.get(_text(axis, "units"), float(named))
+
+
+def _axis(axes: dict[str, Any], pattern: re.Pattern[str]) -> str | None:
+    for name, axis in axes.items():
+        if axis is not None and axis.ndim == 1 and any(map(pattern.fullmatch, (name, _text(axis, "units")))):
+            return name
+    return None
+
+
+def _steps(path: Path, dataset: Any, variable: Any) -> dict[float | None, dict[str, int]]:
+    """A forecast's valid time is preferred to the time of its run."""
+    clocks = [
+        each
+        for each in dataset.variables.values()
+        if " since " in _text(each, "units") and set(each.dimensions) <= set(variable.dimensions)
+    ]
+    if not clocks:
+        return {None: {}}
+    clock = max(clocks, key=lambda c: (c.name == "valid_time", not c.name.startswith("ref"), c.ndim))
+    library = require("netCDF4", "nwp")
+    units, calendar = _text(clock, "units"), _text(clock, "calendar") or "standard"
+    try:
+        dates = library.num2date(_floats(clock[...]).ravel(), clock.units.strip(), calendar)
+        times = np.round(_floats(library.date2num(dates, _UNIX, calendar)))
+        if not (np.abs(times) < _LATEST_S).all() or not calendar.endswith(("standard", "gregorian")):
+            raise ValueError
+    except (ValueError, OverflowError):
+        raise InputError(f"{path}: its times ({units}, {calendar} calendar) are not real dates") from None
+    places = (dict(zip(clock.dimensions, at, strict=True)) for at in np.ndindex(clock.shape))
+    return dict(zip(times.tolist(), places, strict=True))
+
+
+def _load(path: Path, time: float | None, region: Region, fields: dict[str, _Field]) -> Profile:
+    layers: Fields = {}
+    with _reading(path):
+        for name, field in fields.items():
+            if time in field.steps:
+                values = _read(field, field.steps[time], region)
+                layers[name] = dict(zip(field.pressure_hpa.tolist(), values, strict=True))
+    return grid(time, region, layers)
+
+
+def _read(field: _Field, step: dict[str, int], region: Region) -> Array:
+    """ERA5 and its preliminary release each fill their own times of `expver`. Of members, the first."""
+    sizes = dict(zip(field.variable.dimensions, field.variable.shape, strict=True))
+    values = _block(field, step, region)
+    for version in range(1, sizes.get("expver", 1)):
+        values = np.where(np.isnan(values), _block(field, step | {"expver": version}, region), values)
+    return values
+
+
+def _block(field: _Field, place: dict[str, int], region: Region) -> Array:
+    """Reads each run of adjacent columns as one slice: a region across the file's edge has two."""
+    level, lat, lon = field.axes
+    dimensions = field.variable.dimensions
+    order = [[each for each in dimensions if each in field.axes].index(axis) for axis in field.axes]
+    rows, row_at = np.unique(region.rows, return_inverse=True)
+    columns, column_at = np.unique(region.columns, return_inverse=True)
+    parts = []
+    for run in np.split(columns, np.flatnonzero(np.diff(columns) > 1) + 1):
+        spans = {level: slice(None), lat: slice(rows[0], rows[-1] + 1), lon: slice(run[0], run[-1] + 1)}
+        part = field.variable[tuple(spans.get(each, place.get(each, 0)) for each in dimensions)]
+        parts.append(_floats(part).transpose(order))
+    return np.concatenate(parts, axis=2)[:, (rows - rows[0])[row_at, None], column_at]

@@ -1,0 +1,112 @@
+"""From a radiosonde's rows, in any format, to a profile."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tropostream.atmosphere.numeric import Array
+from tropostream.atmosphere.profile import Profile, geometric_m
+from tropostream.atmosphere.vapour import ZERO_C_K, saturation_hpa
+from tropostream.formats.profiles import columns
+from tropostream.formats.profiles.entries import Incomplete
+from tropostream.geodesy.site import Site
+
+_SURFACE_HUMIDITY_HPA = 50.0  # how far above the ground humidity may start
+_SURFACE_WITHIN_M = 200.0  # of a station's listed elevation
+_LANDING_HPA = 150.0  # how much lower than its launch a balloon may land
+# How far a height may lie from the hypsometric equation's: so much, and a share of the rise.
+_HEIGHT_SLACK_M, _HEIGHT_SLACK = 40.0, 0.02
+
+
+class Level(NamedTuple):
+    """NaN is missing."""
+
+    pressure_hpa: float
+    temperature_c: float
+    dew_point_c: float
+    humidity_pct: float
+    geopotential_m: float
+    altitude_m: float = math.nan
+
+
+def sounding(
+    time: float | None,
+    levels: Sequence[Level],
+    site: Site,
+    lat_deg: float = math.nan,
+    lon_deg: float = math.nan,
+    ground_m: float = math.nan,
+) -> Profile:
+    """Raises Incomplete. `site` gives the latitude if the sounding has none."""
+    placed = abs(lat_deg) <= 90 and -180 <= lon_deg <= 360
+    gravity_lat_deg = lat_deg if placed else site.lat_deg
+    pressure_hpa, temperature_c, dew_point_c, humidity_pct, geopotential_m, altitude_m = _ascent(levels).T
+    columns.check_levels(pressure_hpa)
+    temperature_k = temperature_c + ZERO_C_K
+    vapour_hpa = _vapour_hpa(pressure_hpa, temperature_c, dew_point_c, humidity_pct)
+    geopotential_m, altitude_m = (_within(each, -1000, 100_000) for each in (geopotential_m, altitude_m))
+    altitude_m = _altitudes_m(
+        pressure_hpa,
+        np.where(np.isnan(geopotential_m), altitude_m, geometric_m(geopotential_m, gravity_lat_deg)),
+        np.append(0.0, np.cumsum(columns.thickness_m(pressure_hpa, temperature_k, vapour_hpa))),
+        gravity_lat_deg,
+    )
+    if altitude_m[0] > ground_m + _SURFACE_WITHIN_M:
+        raise Incomplete(f"has no surface data: it starts {altitude_m[0] - ground_m:.0f} m above the station")
+    rising = np.append(True, altitude_m[1:] > np.maximum.accumulate(altitude_m)[:-1])
+    return Profile(
+        time,
+        np.array([lat_deg] if placed else []),
+        np.array([lon_deg] if placed else []),
+        *(each[rising, None, None] for each in (altitude_m, pressure_hpa, temperature_k, vapour_hpa)),
+    )
+
+
+def _within(values: Array, least: Array | float, most: Array | float) -> Array:
+    return np.where((values >= least) & (values <= most), values, np.nan)
+
+
+def _ascent(levels: Sequence[Level]) -> Array:
+    """The levels that have a pressure and a temperature, upwards, each pressure once, without the fall."""
+    usable = [each for each in levels if each.pressure_hpa >= 0.01 and -130 < each.temperature_c < 70]
+    if not usable:
+        raise Incomplete("has no level with both a pressure in hPa and a temperature in °C")
+    rows = np.array(usable)
+    if (most_hpa := rows[:, 0].max()) > columns.HIGHEST_PRESSURE_HPA:
+        raise Incomplete(f"has a pressure of {most_hpa:g}, which cannot be in hPa")
+    top = rows[:, 0].argmin()
+    is_top_down = rows[: top + 1, 0].max() < most_hpa - _LANDING_HPA
+    rows = rows[top:][::-1] if is_top_down else rows[: top + 1]
+    ascent: Array = rows[np.unique(-rows[:, 0], return_index=True)[1]]
+    return ascent
+
+
+def _vapour_hpa(pressure_hpa: Array, temperature_c: Array, dew_point_c: Array, humidity_pct: Array) -> Array:
+    """The dew point is preferred, because a whole percent is coarse in dry air."""
+    dew_point_c, humidity_pct = _within(dew_point_c, -150, temperature_c + 2), _within(humidity_pct, 0, 115)
+    if np.isnan(dew_point_c).all() and 0 < np.fmax.reduce(humidity_pct) <= 1.15:
+        raise Incomplete("has humidity that looks like a fraction: give it in percent")
+    vapour_hpa = np.where(
+        np.isnan(dew_point_c), humidity_pct / 100 * saturation_hpa(temperature_c), saturation_hpa(dew_point_c)
+    )
+    first_hpa = pressure_hpa[np.isnan(vapour_hpa).argmin()]
+    if pressure_hpa[0] - first_hpa > _SURFACE_HUMIDITY_HPA:
+        raise Incomplete(f"has no humidity from the surface to {first_hpa:g} hPa")
+    return columns.completed_vapour_hpa(pressure_hpa, temperature_c + ZERO_C_K, vapour_hpa)
+
+
+def _altitudes_m(pressure_hpa: Array, given_m: Array, rise_m: Array, lat_deg: float) -> Array:
+    """The given altitudes, and between and beyond them those that the geopotential `rise_m` implies."""
+    if np.isnan(given_m).all():
+        raise Incomplete("has no heights")
+    first = np.isnan(given_m).argmin()
+    implied_m = geometric_m(given_m[first] + rise_m - rise_m[first], lat_deg)
+    excess_m = given_m - implied_m
+    off_m = np.abs(excess_m - excess_m[first])
+    for at in np.flatnonzero(off_m > _HEIGHT_SLACK_M + _HEIGHT_SLACK * (rise_m - rise_m[first])):
+        raise Incomplete(
+            f"has heights that contradict its pressures, by {off_m[at]:.0f} m at {pressure_hpa[at]:g} hPa"
+        )
+    return implied_m + columns.interpolated(pressure_hpa, excess_m)

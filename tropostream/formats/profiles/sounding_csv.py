@@ -1,0 +1,96 @@
+"""Soundings as CSV: our own columns, or the University of Wyoming's."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import TypeAlias
+
+from tropostream.atmosphere.profile import Profile
+from tropostream.errors import InputError
+from tropostream.formats.profiles.entries import Entry, Wanted, chosen
+from tropostream.formats.profiles.packing import text_of
+from tropostream.formats.profiles.sounding import Level, sounding
+from tropostream.formats.records import Fault
+from tropostream.formats.table import TIME_COLUMNS, Cells, Columns, Table
+from tropostream.geodesy.site import Site
+
+_Rows: TypeAlias = list[tuple[int, Cells]]
+
+MAX_ROWS = 1_000_000
+
+_COLUMNS: Columns = {
+    **TIME_COLUMNS,
+    "lat_deg": ("lat", "latitude", "latitude_deg"),
+    "lon_deg": ("lon", "longitude", "longitude_deg"),
+    "geopotential_m": ("geopotential_height_m", "geopotential_height_gpm"),
+    "altitude_m": ("alt_m",),
+    "height_m": (),
+    "pressure_hpa": ("pressure_mb", "pressure_mbar", "pres_hpa"),
+    "temperature_c": ("temp_c", "temperature_degc"),
+    "humidity_pct": ("relative_humidity_pct", "rh_pct"),
+    "dew_point_c": ("dew_point_temperature_c", "dew_point_degc"),
+}
+_REQUIRED = (
+    ("geopotential_m", "height_m", "altitude_m"),
+    ("pressure_hpa",),
+    ("temperature_c",),
+    ("humidity_pct", "dew_point_c"),
+)
+_NEXT_SOUNDING_S = 1800.0
+_NO_DAY = re.compile(r"\d{0,5}(?:[.,]\d*)?|\d\d?:\d\d(?::\d\d)?")  # empty, or the time of flight
+
+
+def entries(
+    path: Path, site: Site, on_fault: Callable[[Fault], None], wanted: Wanted | None
+) -> Iterator[Entry]:
+    table = Table.open(path, text_of(path), _COLUMNS, _REQUIRED, on_fault)
+    rows = list(islice(table.rows(), MAX_ROWS + 1))
+    if len(rows) > MAX_ROWS:
+        raise InputError(f"{path}: has more than {MAX_ROWS} rows: split it")
+    flights = _flights(table, rows)
+    times = chosen((time for time, _ in flights), wanted)
+    return (Entry(time, partial(_load, time, table, rows, site)) for time, rows in flights if time in times)
+
+
+def _flights(table: Table, rows: _Rows) -> list[tuple[float | None, _Rows]]:
+    """Rows may bear the launch's time or their own. One without a time belongs with the row before."""
+    dated = ((n, row) for n, row in rows if row.get("date") or not _NO_DAY.fullmatch(row.get("time", "")))
+    try:
+        times = {line: time for line, time, _ in table.timed_rows(None, dated)}
+    except InputError as error:
+        cause = str(error).partition(": give --date-order")[0]
+        raise InputError(f"{cause}: write it as 2024-05-25T13:00:00Z") from None
+    if not times:
+        return [(None, rows)]
+    launches: dict[float, float] = {}
+    launch = before = -math.inf
+    for time in sorted(set(times.values())):
+        launch = time if time - before >= _NEXT_SOUNDING_S else launch
+        launches[time], before = launch, time
+    flights: dict[float | None, _Rows] = {}
+    time = next(iter(times.values()))
+    for line, row in rows:
+        time = times.get(line, time)
+        flights.setdefault(launches[time], []).append((line, row))
+    return list(flights.items())
+
+
+def _load(time: float | None, table: Table, rows: _Rows, site: Site) -> Profile:
+    def number(line: int, row: Cells, name: str) -> float:
+        value = table.number(line, row, name) if name in row else None
+        return math.nan if value is None else value
+
+    levels, places = [], []
+    for line, row in rows:
+        level = Level(*(number(line, row, name) for name in Level._fields))
+        if math.isnan(level.altitude_m):
+            level = level._replace(altitude_m=number(line, row, "height_m") - site.geoid_m)
+        levels.append(level)
+        place = level.pressure_hpa, number(line, row, "lat_deg"), number(line, row, "lon_deg")
+        if not math.isnan(sum(place)):
+            places.append(place)
+    _, lat_deg, lon_deg = max(places, default=(0.0, math.nan, math.nan))  # a balloon drifts
+    return sounding(time, levels, site, lat_deg, lon_deg)
