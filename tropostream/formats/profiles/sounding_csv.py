@@ -40,7 +40,7 @@ _REQUIRED = (
     ("humidity_pct", "dew_point_c"),
 )
 _NEXT_SOUNDING_S = 1800.0
-_NO_DAY = re.compile(r"\d{0,5}(?:[.,]\d*)?|\d\d?:\d\d(?::\d\d)?")  # empty, or the time of flight
+_NO_DAY = re.compile(r"\d{0,4}(?:[.,]\d*)?|\d\d?:\d\d(?::\d\d)?")  # empty, or the time of flight
 
 
 def entries(
