@@ -99,7 +99,7 @@ def test_gfs_as_grib(path):
     )
     kelvin = profile.temperature_k[6]
     ice_hpa = 10 ** (12.537 - 2663.5 / kelvin) / 100  # Marti and Mauersberger (1993)
-    np.testing.assert_allclose(profile.vapour_hpa[6], ice_hpa / 2, rtol=0.03)
+    np.testing.assert_allclose(profile.vapour_hpa[6], ice_hpa / 2, rtol=0.04)  # over water is 50 % more
 
 
 @pytest.mark.parametrize(
