@@ -6,7 +6,7 @@ from msgspec import Struct
 from tropostream.atmosphere.height import GRAVITY_M_S2
 from tropostream.atmosphere.numeric import Array
 
-LOWEST_TOP_HPA = 200.0  # a profile must reach this high; above its end a standard atmosphere takes over
+LOWEST_TOP_HPA = 300.0  # a profile must reach this high; above its end a standard atmosphere takes over
 REACH_KM = 600.0  # how far from a site a ray at 3° still meets air that matters
 
 
@@ -28,7 +28,7 @@ class Profile(Struct, frozen=True, eq=False):
 
     @property
     def is_sounding(self) -> bool:
-        return self.altitude_m[0].size == 1
+        return self.altitude_m.shape[1:] == (1, 1)
 
 
 def surface_gravity_m_s2(lat_deg: Array | float) -> Array:

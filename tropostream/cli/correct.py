@@ -44,7 +44,10 @@ def main(args: argparse.Namespace) -> None:
         raise ConfigError(f"--out: {args.out.name} would hold plain RINEX: end it in .rnx or .rnx.gz")
     sources = {"weather": args.met, "GNSS delays": args.ztd, "calibration": args.calibration}
     grids = [path for _, path in args.grid]
-    refuse_to_overwrite(args.out, [args.obs, *args.nav, *sources.values(), args.config, *grids])
+    refuse_to_overwrite(
+        args.out, [args.obs, *args.nav, *sources.values(), args.config, *grids, *args.profile]
+    )
+    sources["profiles"] = args.profile
     tally = Tally()
     correction = _correction(args, tally)
     try:
@@ -69,6 +72,8 @@ def _correction(args: argparse.Namespace, tally: Tally) -> Correction:
         there = _rover_site(args.rover, settings.site)
         sensorless = replace(settings, site=there, sensor_height_m=None, calibration=None)
         stations.append(engine.add(f"{station_id}-rover", sensorless, configured=False))
+    for station in stations:
+        inputs.add_profiles(args, station, tally)
     return Correction(engine, stations, reader, inputs.arrivals(args, settings, tally), note)
 
 

@@ -8,21 +8,27 @@ from msgspec.structs import replace
 
 from tropostream.atmosphere.catalogue import choose
 from tropostream.cli import options
+from tropostream.cli.meter import Meter
 from tropostream.cli.tally import Tally, note
 from tropostream.engine.calibrated import check_calibration
 from tropostream.engine.ephemerides import EphemerisStore
 from tropostream.engine.settings import Settings, check_sensor_height
-from tropostream.errors import ConfigError, InputError
+from tropostream.engine.station import Station
+from tropostream.errors import ConfigError, DomainError, InputError
 from tropostream.formats.calibration import read_calibration
+from tropostream.formats.profiles import read_profiles
 from tropostream.formats.records import Reading
 from tropostream.formats.rinex_met import MetHeader
+from tropostream.formats.rinex_met_writer import is_archived_weather
 from tropostream.formats.rinex_nav import read_navigation
 from tropostream.formats.stations_csv import same_station
 from tropostream.formats.weather_file import read_weather
 from tropostream.formats.ztd import GnssDelay
 from tropostream.formats.ztd_file import read_ztd
 from tropostream.geodesy.times import DAY_S, rfc3339
+from tropostream.offline.archive import weather_in_utc
 from tropostream.offline.replay import Arrival, in_time_order
+from tropostream.offline.tracing import traced
 from tropostream.service.config_load import load_config
 
 
@@ -80,6 +86,8 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
     late = "how long after its own time each delay becomes known (default: 0)"
     add("--ztd-delay", type=options.number(0, 30 * DAY_S), default=0.0, metavar="SECONDS", help=late)
     add("--calibration", type=Path, metavar="FILE", help="from `tropostream calibrate`")
+    air = "a sounding or a weather model, to trace rays through; may be repeated"
+    add("--profile", type=Path, action="append", default=[], metavar="FILE", help=air)
     add("--start", type=options.moment, metavar="TIME", help="the time of the first reading, if it has none")
     add(
         "--met-interval",
@@ -111,6 +119,30 @@ def ephemerides(args: argparse.Namespace, tally: Tally) -> EphemerisStore:
         for ephemeris in read_navigation(path, tally.file_fault):
             store.add(ephemeris)
     return store
+
+
+def add_profiles(args: argparse.Namespace, station: Station, tally: Tally) -> None:
+    if not args.profile:
+        return
+    if (place := station.place) is None:
+        raise ConfigError("--profile needs the antenna's position: add --site=LAT,LON,HEIGHT")
+    times: list[float] = []
+    with Meter() as meter:
+        for path in args.profile:
+            found, results, problem = read_profiles(path, [place.site], tally.file_fault), [], ""
+            for profile in found:
+                try:
+                    results.append(traced(profile, place.site))
+                except DomainError as error:
+                    tally.count("profile left out", problem := f"{path}: {error}")
+                meter.show("tracing", len(results), len(found))
+            if not results:
+                raise InputError(problem)
+            place.add_profiles(results, place.site, None)
+            times += [each.time for each in results if each.time is not None]
+    if times and station.configured:
+        span = f"{rfc3339(min(times))} to {rfc3339(max(times))}"
+        note(f"profiles run from {span}; 12 hours from the nearest, the delays do without them")
 
 
 def readings(args: argparse.Namespace, settings: Settings, tally: Tally) -> list[Reading]:
@@ -146,6 +178,7 @@ def delays(args: argparse.Namespace, tally: Tally) -> list[GnssDelay]:
 def arrivals(args: argparse.Namespace, settings: Settings, tally: Tally) -> Callable[[float], list[Arrival]]:
     """Reads the files now. The result takes the time to start from, should the readings have none."""
     weather = readings(args, settings, tally)
+    in_gps_time = args.met is not None and is_archived_weather(args.met)
     late: list[Arrival] = [(delay.time + args.ztd_delay, delay) for delay in delays(args, tally)]
 
     def timed(default: float) -> list[Arrival]:
@@ -157,6 +190,9 @@ def arrivals(args: argparse.Namespace, settings: Settings, tally: Tally) -> Call
             )
             return default
 
-        return sorted(in_time_order(weather, start, args.met_interval) + late, key=lambda arrival: arrival[0])
+        timed = in_time_order(weather, start, args.met_interval)
+        return sorted(
+            (weather_in_utc(timed) if in_gps_time else timed) + late, key=lambda arrival: arrival[0]
+        )
 
     return timed

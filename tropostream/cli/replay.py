@@ -3,7 +3,7 @@
 import argparse
 import sys
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -12,15 +12,13 @@ from msgspec.structs import replace
 from tropostream.cli import inputs, options
 from tropostream.cli.tally import Tally, note
 from tropostream.engine.core import Engine, Output
-from tropostream.engine.settings import Settings
 from tropostream.errors import ConfigError
 from tropostream.formats.messages import MESSAGES
 from tropostream.formats.receiver import Receiver
 from tropostream.formats.receiver_file import read_receiver
-from tropostream.formats.rinex_met_writer import is_archived_weather
 from tropostream.geodesy.times import DAY_S
-from tropostream.offline.archive import ReplayArchive, weather_in_utc
-from tropostream.offline.replay import Arrival, replay_receiver, replay_weather
+from tropostream.offline.archive import ReplayArchive
+from tropostream.offline.replay import replay_receiver, replay_weather
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,20 +61,14 @@ def _archived(folder: Path | None, outputs: Iterator[Output]) -> Generator[Outpu
     note(f"{folder}: {archive.written} rows archived{skipped if archive.skipped else ''}")
 
 
-def _arrivals(args: argparse.Namespace, settings: Settings, tally: Tally) -> Callable[[float], list[Arrival]]:
-    arrivals = inputs.arrivals(args, settings, tally)
-    if args.met and is_archived_weather(args.met):
-        return lambda start: weather_in_utc(arrivals(start))
-    return arrivals
-
-
 def _outputs(args: argparse.Namespace, tally: Tally) -> Iterator[Output]:
     station_id, settings = inputs.calibrated_station(args)
     sky = {"elevation_mask_deg": args.mask, "rounding": args.rounding}
     settings = replace(settings, sky=replace(settings.sky, **{k: v for k, v in sky.items() if v is not None}))
     engine = Engine(tally, inputs.ephemerides(args, tally))
     station = engine.add(station_id, settings)
-    arrivals = _arrivals(args, settings, tally)
+    inputs.add_profiles(args, station, tally)
+    arrivals = inputs.arrivals(args, settings, tally)
     if args.gnss is None:
         if settings.site is None:
             raise ConfigError("weather alone gives no position: add --site=LAT,LON,HEIGHT")

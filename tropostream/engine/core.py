@@ -14,6 +14,7 @@ from tropostream.engine.fusion import OLDEST_S
 from tropostream.engine.geometry import Geometry
 from tropostream.engine.network import Network, NetworkSettings
 from tropostream.engine.place import Delays, Place, delays_of, zenith_message
+from tropostream.engine.profiled import Traced
 from tropostream.engine.qc import Verdict
 from tropostream.engine.settings import Settings
 from tropostream.engine.slant import slant_messages
@@ -23,6 +24,7 @@ from tropostream.formats.messages import Slant, Zenith, encode
 from tropostream.formats.records import Epoch, Fault, Position, Reading, Record, unplaced
 from tropostream.formats.ztd import GnssDelay
 from tropostream.geodesy.orbits import Ephemeris
+from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import gps_from_utc, rfc3339
 
 FUTURE_S = 300.0  # how far a sensor's clock may run ahead of ours
@@ -136,6 +138,12 @@ class Engine:
         if publish:  # late input must not put an older message in the place of the retained one
             self._publish_zenith(station, place, max(time, place.estimator.weather.last_time or time), now)
 
+    def profiles(self, station: Station, traced: list[Traced], site: Site, now: float) -> None:
+        """Profiles of the air, just traced for `site`."""
+        if station.place is not None:
+            station.place.add_profiles(traced, site, now)
+            self._publish_zenith(station, station.place, now, now)
+
     def receiver(self, station: Station, record: Record, now: float) -> None:
         if isinstance(record, Epoch):
             station.epoch_at = now
@@ -151,7 +159,7 @@ class Engine:
     def hear(self, message: Zenith, time: float, mapping: MappingFunction) -> None:
         """Learn of a configured station that another worker serves."""
         self.network.hear(message, time)
-        self._elsewhere[message.station] = time, delays_of(message, mapping)
+        self._elsewhere[message.station] = time, delays_of(message, mapping, time)
 
     def unhear(self, station_id: str) -> None:
         self.network.withdraw(station_id)
@@ -220,7 +228,7 @@ class Engine:
                 rover, "unknown_base", f"{name!r} is no configured station with a position"
             )
             return None
-        return name, base.place.for_epoch(time, base.place.weather_clock(time, now))
+        return name, base.place.for_epoch(time, base.place.weather_clock(time, now)).for_differences
 
     def review(self, stations: Iterable[Station], now: float) -> None:
         """Publish the zenith delay of each station that time or its neighbours have changed."""

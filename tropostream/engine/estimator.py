@@ -1,6 +1,7 @@
 """A place's zenith delay from all that it has, each step improving on the one before.
 
-Its own weather, its calibration, its neighbours' barometers, its own GNSS delays, then its neighbours'.
+Its own weather, its calibration, its neighbours' barometers, its own GNSS delays, a profile of the air,
+then its neighbours' delays.
 """
 
 import math
@@ -11,6 +12,7 @@ from tropostream.engine.calibrated import RecentWeather, calibrated
 from tropostream.engine.fusion import Fusion, ModelHistory
 from tropostream.engine.neighbours import Neighbours, with_hydrostatic, with_network_total
 from tropostream.engine.network import Network, Solution
+from tropostream.engine.profiled import Profiles, with_profile
 from tropostream.engine.qc import Verdict
 from tropostream.engine.settings import Settings
 from tropostream.engine.weather import WeatherState, ZenithEstimate
@@ -30,6 +32,7 @@ class Estimator:
         "fusion",
         "history",
         "neighbours",
+        "profiles",
         "recent",
         "weather",
     )
@@ -44,6 +47,7 @@ class Estimator:
         self.neighbours = Neighbours(name, network)
         self.history = ModelHistory()
         self.fusion = Fusion()
+        self.profiles: Profiles | None = None
 
     @property
     def last_time(self) -> float | None:
@@ -59,6 +63,7 @@ class Estimator:
         if (
             self.fusion.steps
             or self.recent
+            or self.profiles
             or self._network.has_gnss
             or self.neighbours.suspicion.distrusted_at
         ):
@@ -100,6 +105,8 @@ class Estimator:
         if remember:
             self.history.add(time, estimate)
         estimate = self.fusion.apply(estimate, time)
+        if self.profiles:  # after the GNSS filter, whose model must not move when a profile comes
+            estimate = with_profile(estimate, self.profiles.at(season_time, time))
         return with_network_total(estimate, solution) if solution else estimate
 
     def _model(self, time: float, season_time: float) -> tuple[ZenithEstimate, Solution | None]:

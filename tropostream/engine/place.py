@@ -3,11 +3,12 @@
 import math
 
 from msgspec import Struct
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from tropostream.atmosphere.model import MappingFunction
 from tropostream.atmosphere.vapour import precipitable_water_mm
 from tropostream.engine.estimator import Estimator
+from tropostream.engine.profiled import SWAP_S, Profiles, Share, Traced
 from tropostream.engine.qc import Verdict
 from tropostream.engine.settings import Settings
 from tropostream.engine.weather import ZenithEstimate
@@ -21,6 +22,10 @@ from tropostream.geodesy.times import rfc3339
 
 # Between readings the zenith delay moves by micrometres a second, so epochs share one estimate.
 _REFRESH_S = 10.0
+_SWAP_REFRESH_S = 1.0
+_PROFILE_DEG, _PROFILE_M = 0.1, 30.0  # how far a station may move and keep what was traced for it
+
+RAYTRACE = "raytrace"
 
 
 class Delays(Struct, frozen=True):
@@ -38,6 +43,12 @@ class Delays(Struct, frozen=True):
     function: MappingFunction
     north_m: float = 0.0  # the horizontal gradient
     east_m: float = 0.0
+    untraced: "Delays | None" = None
+
+    @property
+    def for_differences(self) -> "Delays":
+        """With the ordinary mapping. Today's departure from it is the same nearby, and so must cancel."""
+        return self.untraced or self
 
     @property
     def gradient(self) -> Gradient | None:
@@ -58,6 +69,7 @@ class Place:
         "_names",
         "_shape",
         "_shape_for",
+        "_traced_at",
         "estimator",
         "site",
     )
@@ -71,15 +83,38 @@ class Place:
         self._shape_for = math.nan
         self._cached: Delays | None = None
         self._cached_for = (0.0, 0.0)
+        self._traced_at = site
 
     def move(self, site: Site) -> None:
         fraction = self._mapping.at(site)
         self.estimator.move(site)
         self.site, self._fraction, self._horizon = site, fraction, horizon(site)
         self._cached, self._shape_for = None, math.nan
+        if self.estimator.profiles and not self._near(self._traced_at):
+            self.estimator.profiles = None
+
+    def _near(self, there: Site) -> bool:
+        across_deg = abs(self.site.lat_deg - there.lat_deg) + abs(self.site.lon_deg - there.lon_deg)
+        return across_deg < _PROFILE_DEG and abs(self.site.height_m - there.height_m) < _PROFILE_M
 
     def adopt(self, estimator: Estimator) -> None:
+        estimator.profiles = self.estimator.profiles
         self.estimator, self._cached = estimator, None
+
+    def keep_profiles(self, before: "Place") -> None:
+        if self._near(before._traced_at):
+            self.estimator.profiles, self._traced_at = before.estimator.profiles, before._traced_at
+
+    def add_profiles(self, traced: list[Traced], site: Site, now: float | None) -> None:
+        """Traced for `site`. With `now` they are eased in, unless they come first, before any epoch."""
+        if not self._near(site):
+            return
+        profiles, last = self.estimator.profiles, self._cached_for[0]
+        clock = now if profiles or last else None
+        if clock is not None and last and clock - last > SWAP_S:  # an old log may be playing
+            clock = self.weather_clock(last, clock)
+        self.estimator.profiles = (profiles or Profiles([])).with_more(traced, clock)
+        self._cached, self._traced_at = None, site
 
     def forget_after(self, time: float) -> None:
         self.estimator.forget_after(time)
@@ -103,7 +138,11 @@ class Place:
         return epoch_time if last is not None and abs(epoch_time - last) < abs(now - last) else now
 
     def for_epoch(self, epoch_time: float, weather_time: float) -> Delays:
-        key = weather_time - weather_time % _REFRESH_S, epoch_time - epoch_time % SEASON_STEP_S
+        refresh_s, season_s = _REFRESH_S, SEASON_STEP_S
+        if profiles := self.estimator.profiles:
+            swapping = profiles.swapping(weather_time - weather_time % _REFRESH_S)
+            refresh_s = season_s = _SWAP_REFRESH_S if swapping else _REFRESH_S
+        key = weather_time - weather_time % refresh_s, epoch_time - epoch_time % season_s
         before, self._cached_for = self._cached_for, key
         steady = key == before or (key[1] == before[1] and before[0] < key[0] <= self.estimator.steady_until)
         if self._cached is None or not steady or self.estimator.neighbours.outdated:
@@ -116,7 +155,7 @@ class Place:
         if season_time != self._shape_for:
             self._shape, self._shape_for = self._shape_at(season_time), season_time
         mapping, shape = self._shape
-        return Delays(
+        delays = Delays(
             estimate,
             self._names,
             mapping,
@@ -130,6 +169,9 @@ class Place:
             estimate.north_m,
             estimate.east_m,
         )
+        profiles = self.estimator.profiles
+        share = profiles.at(season_time, time) if profiles and self._fraction else None
+        return _with_rays(delays, share) if share else delays
 
     def _shape_at(self, time: float) -> tuple[Mapping, tuple[float, ...]]:
         """The mapping as it is published, and as it is used."""
@@ -137,6 +179,16 @@ class Place:
             return Mapping(self._mapping.name), (0.0,) * 6 + (self.site.altitude_m / 1000,)
         shape = astuple(self._fraction.coefficients(time))
         return Mapping(self._mapping.name, *(round(value, 10) for value in shape)), shape
+
+
+def _with_rays(delays: Delays, share: Share) -> Delays:
+    """The mapping and the gradient, moved towards the rays' as far as these have weight."""
+    ours = *delays.row[:7], delays.north_m, delays.east_m
+    theirs = *astuple(share.fitted)[2:8], 0.0, share.fitted.north_m, share.fitted.east_m
+    *shape, north_m, east_m = (a + share.weight * (b - a) for a, b in zip(ours, theirs, strict=True))
+    mapping = Mapping(RAYTRACE, *(round(value, 10) for value in shape))
+    row = *shape, *delays.row[7:]
+    return replace(delays, mapping=mapping, row=row, north_m=north_m, east_m=east_m, untraced=delays)
 
 
 def ages_s(estimate: ZenithEstimate, time: float) -> dict[str, float]:
@@ -174,9 +226,12 @@ def zenith_message(station_id: str, place: Place, time: float) -> Zenith:
     )
 
 
-def delays_of(message: Zenith, function: MappingFunction) -> Delays:
-    """A station that another worker serves, as far as its zenith message tells."""
+def delays_of(message: Zenith, function: MappingFunction, time: float) -> Delays:
+    """A base that another worker serves, as far as its zenith message tells."""
     site = Site(message.lat_deg, message.lon_deg, message.height_m, message.geoid_m)
+    if message.mapping.name == RAYTRACE and (fraction := function.at(site)):
+        ordinary = Mapping(function.name, *astuple(fraction.coefficients(time)))
+        message = replace(message, mapping=ordinary, gradient=None)
     shape = [value or 0.0 for value in astuple(message.mapping)[1:-1]]
     zenith = message.zhd_m, message.zwd_m, 0.0, message.ztd_sigma_m
     weather = message.pressure_hpa, message.temperature_c, message.humidity_pct

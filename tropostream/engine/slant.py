@@ -163,6 +163,8 @@ def _differences(
     base_deg, base_azimuth_deg = seen_from(next(horizons), next(horizons), sat, elevation_deg, azimuth_deg)
     base_deg[base_deg < max(base.function.lowest_deg, 1.0)] = np.nan
     base_m, _ = slants_m([base], np.zeros(len(sat), np.intp), base_deg, base_azimuth_deg, 0.0)
+    if rover.untraced:
+        slant_m, _ = slants_m([rover.untraced], np.zeros(len(sat), np.intp), elevation_deg, azimuth_deg, 0.0)
     single_m, factor = slant_m - base_m, slant_m / (rover.zhd_m + rover.zwd_m)
     zenith_sigma_m = zenith_difference_sigma_m(rover, base, job.epoch.time)
     # An error in the angle scales the difference; where that is itself due to the angles, twice over.

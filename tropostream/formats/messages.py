@@ -81,7 +81,7 @@ class Zenith(_Message, frozen=True, kw_only=True):
     ztd_m: Annotated[float, Meta(description="Zenith total delay at the antenna.")]
     pwv_mm: Annotated[float, Meta(description="Precipitable water above the antenna.")]
     reason: Annotated[dict[str, str], Meta(description="Why a quantity is not simply good.")]
-    origin: Annotated[dict[str, str], Meta(description="measured, held, network or climatology.")]
+    origin: Annotated[dict[str, str], Meta(description="measured, held, network, profile or climatology.")]
     pressure_hpa: Annotated[float, Meta(description="As used, at the antenna.")]
     temperature_c: float
     humidity_pct: float

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from tropostream.formats import bitfields, rtcm
 from tropostream.formats.bitfields import PAYLOAD, Bits, Numbers, field_at, read, write
+from tropostream.formats.signals import wavelength_m
 from tropostream.geodesy.look import LIGHT_M_PER_S
 
 Lengths = NDArray[np.float64]
@@ -108,16 +109,14 @@ def _legacy(bits: Bits, rows: Bits, kind: int, delays_m: Lengths) -> Bits:
         ambiguity = field_at(after_lock, 7 if glonass else 8)
         write(rows, ambiguity, read(bits, ambiguity) + wraps)
         after_lock = ambiguity[:, -1] + 1 + 8
-    channel = read(bits, field_at(starts + 7, 5)) - 7
-    bands_mhz = (1602 + 0.5625 * channel, 1246 + 0.4375 * channel) if glonass else (1575.42, 1227.6)
-    for phase_at, band_mhz in list(zip((first_phase_at, after_lock + 16), bands_mhz, strict=True))[
-        : 1 + dual
-    ]:
+    channels = (read(bits, field_at(starts + 7, 5)) - 7).tolist()
+    for phase_at, band in zip((first_phase_at, after_lock + 16), "12"[: 1 + dual], strict=False):
+        cycle_m = np.array([wavelength_m(system, band, channel) or 0.0 for channel in channels])
         where, limit = field_at(phase_at, _PHASE_BITS), 1 << (_PHASE_BITS - 1)
         old = read(bits, where, signed=True)
         phase_m = old * _PHASE_M + left_m
         over = np.abs(np.rint(phase_m / _PHASE_M)) >= limit
-        phase_m -= over * np.sign(phase_m) * _ROLLOVER_CYCLES * LIGHT_M_PER_S / 1e6 / band_mhz
+        phase_m -= over * np.sign(phase_m) * _ROLLOVER_CYCLES * cycle_m
         write(rows, where, np.where(old == -limit, old, np.rint(phase_m / _PHASE_M).astype(np.int64)))
     return _without(rows, starts, size, withheld, count_at) if withheld.any() else rows
 

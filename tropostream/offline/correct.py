@@ -115,8 +115,10 @@ class Correction:
         self._engine.drain()
         if (season := time - time % SEASON_STEP_S) != self._modelled[0]:
             self._modelled = season, [self._consumer.at(place.site, season) for place in self._places]
-        pairs = zip(self._places, self._modelled[1], strict=True)
-        return [Antenna(place.for_epoch(time, time), modelled) for place, modelled in pairs]
+        ours = [place.for_epoch(time, time) for place in self._places]
+        if len(ours) > 1:
+            ours = [each.for_differences for each in ours]
+        return [Antenna(*pair) for pair in zip(ours, self._modelled[1], strict=True)]
 
     def _delays_m(self, gps_s: float, sats: list[str]) -> dict[str, float | str]:
         """A delay, or the reason for none. Satellites that no ephemeris could describe are absent."""

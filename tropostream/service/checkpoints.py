@@ -32,7 +32,7 @@ class Checkpoints:
         self._sought: set[Station] = set()
 
     def changed(self, station: Station, zenith: Zenith) -> None:
-        if not (station.configured and zenith.age_s.keys() - {"network"}):
+        if not (station.configured and zenith.age_s.keys() - {"network", "profile"}):
             return
         ztd_m, verdicts = self._saved.get(station, (0.0, ()))
         moved = abs(zenith.ztd_m - ztd_m) > _MOVED_M or verdicts != _verdicts(zenith)

@@ -121,6 +121,7 @@ class File(Table, frozen=True, kw_only=True):
     grids: GridsTable = field(default_factory=GridsTable)
     ephemeris: EphemerisTable = field(default_factory=EphemerisTable)
     ztd: Folder = field(default_factory=Folder)
+    profile: Folder = field(default_factory=Folder)
     network: NetworkSettings = field(default_factory=NetworkSettings)
     caster: CasterTable | None = None
     archive: Folder = field(default_factory=Folder)
@@ -162,10 +163,15 @@ class Config(Struct, frozen=True):
     timers: dict[str, int]
     caster: CasterTable | None
     archive_path: Path | None
+    profile_path: Path | None
 
     @property
     def watched(self) -> dict[str, Path | None]:
-        return {"ephemeris.path": self.ephemeris.path, "ztd.path": self.ztd_path}
+        return {
+            "ephemeris.path": self.ephemeris.path,
+            "ztd.path": self.ztd_path,
+            "profile.path": self.profile_path,
+        }
 
     def needing_restart(self, new: "Config") -> list[str]:
         pairs = {

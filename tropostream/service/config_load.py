@@ -95,6 +95,7 @@ def parse_config(document: dict[str, Any], folder: Path, grid_paths: dict[str, P
         timers,
         caster,
         archive_path,
+        None if file.profile.path is None else folder / file.profile.path,
     )
 
 

@@ -5,21 +5,27 @@ import re
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import aclosing
+from functools import partial
 from pathlib import Path
 
 from prometheus_client.core import CounterMetricFamily, Metric
 
 from tropostream.engine.core import Engine
+from tropostream.engine.station import Station
 from tropostream.formats.records import Fault
 from tropostream.formats.rinex_nav import read_navigation
 from tropostream.formats.stations_csv import same_station, short_name
 from tropostream.formats.ztd import GnssDelay
 from tropostream.formats.ztd_file import read_ztd
+from tropostream.geodesy.site import Site
 from tropostream.service.config import Config
 from tropostream.service.reporter import Reporter
+from tropostream.service.tracer import trace_file
 from tropostream.service.watch import Watch
 
 _NEWEST_DELAYS = 12  # of a station in a file: older ones add nothing to the filter
+_NEWEST_PROFILES = 24  # files
 
 
 def watches(config: Config, engine: Engine, reporter: Reporter, wake: Callable[[], None]) -> list[Watch]:
@@ -46,12 +52,28 @@ def watches(config: Config, engine: Engine, reporter: Reporter, wake: Callable[[
             wake()
             await asyncio.sleep(0)
 
-    takers = {"ephemeris.path": navigation, "ztd.path": delays}
-    return [
-        Watch(key, path, takers[key], urgent=takers[key] is navigation)
-        for key, path in config.watched.items()
-        if path
-    ]
+    def placed() -> dict[Station, Site]:
+        return {each: each.place.site for each in engine.stations.values() if each.configured and each.place}
+
+    async def profiles(path: Path) -> None:
+        if not (sites := {station.id: site for station, site in placed().items()}):
+            return
+        async with aclosing(trace_file(path, sites)) as results:
+            async for result in results:
+                if isinstance(result, Fault):
+                    reporter.shared_fault("profile", result)
+                elif (station := engine.stations.get(result[0])) and station.configured:
+                    engine.profiles(station, result[1], sites[station.id], time.time())
+                    wake()
+
+    kinds = {
+        "ephemeris.path": partial(Watch, take=navigation, urgent=True),
+        "ztd.path": partial(Watch, take=delays),
+        "profile.path": partial(
+            Watch, take=profiles, most_files=_NEWEST_PROFILES, takers=lambda: set(placed())
+        ),
+    }
+    return [kinds[key](key, path) for key, path in config.watched.items() if path]
 
 
 def _newest_delays(path: Path, on_fault: Callable[[Fault], None]) -> dict[str, list[GnssDelay]]:

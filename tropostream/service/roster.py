@@ -56,6 +56,8 @@ class Roster:
             if before is not None:
                 self._checkpoints.forget(before, erase=False)
                 feeds.station.epochs = before.epochs
+                if before.place and feeds.station.place:
+                    feeds.station.place.keep_profiles(before.place)
                 if before.has_input and (state := save(before)):
                     self._checkpoints.adopt(feeds.station, state)
         self._running = {name: changed.get(name) or self._running[name] for name in wanted}

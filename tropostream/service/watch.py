@@ -17,11 +17,18 @@ log = logging.getLogger(__name__)
 class Watch:
     """`take` is given each new or changed file, oldest first. It should do its reading in a thread.
 
-    An `urgent` one is wanted before the first epoch.
+    An `urgent` one is wanted before the first epoch. All files are taken again when `takers()` changes.
     """
 
     def __init__(
-        self, key: str, path: Path, take: Callable[[Path], Awaitable[None]], *, urgent: bool = False
+        self,
+        key: str,
+        path: Path,
+        take: Callable[[Path], Awaitable[None]],
+        *,
+        urgent: bool = False,
+        most_files: int = MOST_FILES,
+        takers: Callable[[], object] = lambda: None,
     ) -> None:
         self.key = key
         self.urgent = urgent
@@ -30,6 +37,8 @@ class Watch:
         self._take = take
         self._seen: dict[Path, tuple[int, int]] = {}
         self._problem = ""
+        self._most_files = most_files
+        self._takers, self._taken_by = takers, takers()
 
     async def run(self) -> None:
         while True:
@@ -45,6 +54,8 @@ class Watch:
                 log.warning("%s: %s: %s; will keep looking", self.key, self.path, error.strerror)
             self._problem = str(error.strerror)
             return
+        if (takers := self._takers()) != self._taken_by:
+            self._seen, self._taken_by = {}, takers
         changed = [path for path, stamp in present.items() if self._seen.get(path) != stamp]
         self._seen = present
         for path in changed:
@@ -63,4 +74,4 @@ class Watch:
             if path.is_file() and not path.name.startswith(".") and not path.name.endswith(_UNFINISHED):
                 status = path.stat()
                 stamps.append((status.st_mtime_ns, status.st_size, path))
-        return {path: (modified, size) for modified, size, path in sorted(stamps)[-MOST_FILES:]}
+        return {path: (modified, size) for modified, size, path in sorted(stamps)[-self._most_files :]}

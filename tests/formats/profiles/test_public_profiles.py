@@ -21,8 +21,7 @@ def test_wyoming_page_has_the_water_that_it_prints(data):
 
 
 @pytest.mark.parametrize("name", ["wyoming_sounding.csv", "wyoming_high_alt_sounding.csv"])
-def test_wyoming_csv_has_the_water_of_its_mixing_ratios(data, name, monkeypatch):
-    monkeypatch.setattr("tropostream.formats.profiles.columns.LOWEST_TOP_HPA", 300)  # one ends at 251 hPa
+def test_wyoming_csv_has_the_water_of_its_mixing_ratios(data, name):
     path = data / "profiles" / name
     hpa, ratio = np.genfromtxt(path, delimiter=",", skip_header=1, usecols=(3, 10)).T
     expected_mm = -np.trapezoid(ratio / (1000 + ratio), hpa * 100) / 9.8

@@ -33,7 +33,7 @@ class Viewpoint:
             return None
         key, before = (place.site, time // SEASON_STEP_S), self._antenna
         try:
-            ours = place.for_epoch(time, place.weather_clock(time, now))
+            ours = place.for_epoch(time, place.weather_clock(time, now)).for_differences
             if before is None or key != self._key:
                 self._antenna, self._key = (
                     Antenna(ours, self.consumer.at(place.site, time - time % SEASON_STEP_S)),
