@@ -45,15 +45,15 @@ def test_a_site_outside_the_model_is_refused_by_name(cli, data):
 def test_replay_gives_the_rays_and_later_falls_back(cli, data, tmp_path):
     model, site = data / "profiles/ERA5_N30_N40_E120_E140_20101017_14.grb", "--site=33.6,130.4,50"
     sky, log = (
-        {"sat": ["G01", "G02"], "elevation_deg": [7, 7], "azimuth_deg": [0, 180]},
+        {"sat": ["G01", "G02"], "elevation_deg": [7, 7], "azimuth_deg": [0, 90]},
         tmp_path / "skies.jsonl",
     )
     times = [iso(unix("2010-10-17T14:00:00Z") + hours * 3600) for hours in (0, 13)]
     log.write_text("".join(json.dumps({"time": time, **sky}) + "\n" for time in times))
     fresh, stale = cli("replay", site, "--gnss", log, "--profile", model).messages
     rays = [
-        cli("raytrace", model, site, "--elevation", 7, "--azimuth", a, "--json").messages[0] for a in (0, 180)
+        cli("raytrace", model, site, "--elevation", 7, "--azimuth", a, "--json").messages[0] for a in (0, 90)
     ]
     assert (fresh["source"], fresh["mapping"]["name"]) == ("profile", "raytrace")
-    assert fresh["slant_m"] == pytest.approx([ray["slant_m"] for ray in rays], abs=0.02)
+    assert fresh["slant_m"] == pytest.approx([ray["slant_m"] for ray in rays], abs=0.01)
     assert (stale["source"], stale["mapping"]["name"]) == ("climatology", "gmf")

@@ -50,5 +50,10 @@ def gradient_m(elevation_deg: Array, azimuth_deg: Array, north_m: Array, east_m:
     return added_m
 
 
+def second_order_m(elevation_deg: Array, azimuth_deg: Array, cos2_m: Array, sin2_m: Array) -> Array:
+    """What a ridge of damp air adds, or the Earth's flattening (Landskron and Böhm 2018, J. Geod. 92)."""
+    return gradient_m(elevation_deg, 2 * azimuth_deg, cos2_m, sin2_m)
+
+
 def _fraction(sine: Real, a: Real | float, b: Real | float, c: Real | float) -> Real:
     return (1.0 + a / (1.0 + b / (1.0 + c))) / (sine + a / (sine + b / (sine + c)))

@@ -13,9 +13,9 @@ REACH_KM = 600.0  # how far from a site a ray at 3° still meets air that matter
 class Profile(Struct, frozen=True, eq=False):
     """The four fields are indexed by level (upwards), latitude and longitude, and have no gaps.
 
-    A sounding is one column, and its `lat_deg` and `lon_deg` are empty if it does not say where it is. A grid's
-    both increase evenly; its longitudes may start anywhere and pass 180° or 360°, and one that goes round the
-    Earth repeats its first meridian at the end.
+    A sounding is one column, and its `lat_deg` and `lon_deg` are empty if it does not say where it is. A
+    grid's both increase evenly; its longitudes may start anywhere and pass 180° or 360°, and one that goes
+    round the Earth repeats its first meridian at the end.
     """
 
     time: float | None

@@ -1,9 +1,9 @@
-"""A sky of rays to the few numbers that the epoch path needs: zenith delays, coefficients and a gradient."""
+"""A sky of rays to the few numbers that the epoch path needs: zenith delays, coefficients and gradients."""
 
 import numpy as np
 from msgspec import Struct
 
-from tropostream.atmosphere.mapping import gradient_m, hydrostatic_factor, wet_factor
+from tropostream.atmosphere.mapping import gradient_m, hydrostatic_factor, second_order_m, wet_factor
 from tropostream.atmosphere.numeric import Array
 from tropostream.atmosphere.profile import Profile
 from tropostream.atmosphere.raytrace import Rays, trace
@@ -29,15 +29,25 @@ class Fitted(Struct, frozen=True):
     c_w: float
     north_m: float
     east_m: float
+    cos2_m: float = 0.0
+    sin2_m: float = 0.0
 
     def slant_m(self, azimuth_deg: Array, elevation_deg: Array) -> Array:
         """A row for each azimuth."""
         sine = np.sin(np.radians(elevation_deg))
         level_m = self.zhd_m * hydrostatic_factor(sine, self.a_h, self.b_h, self.c_h, 0.0)
         level_m = level_m + self.zwd_m * wet_factor(sine, self.a_w, self.b_w, self.c_w)
-        return level_m + gradient_m(
-            elevation_deg, azimuth_deg[:, None], np.array(self.north_m), np.array(self.east_m)
-        )
+        tilts_m = np.array([self.north_m, self.east_m, self.cos2_m, self.sin2_m])
+        slant_m: Array = level_m + np.tensordot(tilts_m, _tilts(azimuth_deg, elevation_deg), 1)
+        return slant_m
+
+
+def _tilts(azimuth_deg: Array, elevation_deg: Array) -> Array:
+    """What a metre of each of the four gradients adds."""
+    forms = gradient_m, second_order_m
+    return np.array(
+        [form(elevation_deg, azimuth_deg[:, None], *unit) for form in forms for unit in np.eye(2)]
+    )
 
 
 def whole_sky(profile: Profile, site: Site) -> Rays:
@@ -51,28 +61,26 @@ def fit(rays: Rays) -> Fitted:
         sine, (rays.hydrostatic_m + rays.bending_m).mean(axis=0) / rays.zhd_m, _HYDROSTATIC, (0, 2)
     )
     wet = _fraction(sine, rays.wet_m.mean(axis=0) / rays.zwd_m, _WET, (0, 1)) if rays.zwd_m > 0.001 else _WET
-    one, none = np.array(1.0), np.array(0.0)
-    shapes = [
-        gradient_m(ELEVATIONS_DEG, AZIMUTHS_DEG[:, None], *unit) * sine for unit in ((one, none), (none, one))
-    ]
-    north_m, east_m = (float((shape * rays.slant_m * sine).sum() / (shape**2).sum()) for shape in shapes)
-    return Fitted(rays.zhd_m, rays.zwd_m, *hydrostatic, *wet, north_m, east_m)
+    shapes = _tilts(AZIMUTHS_DEG, ELEVATIONS_DEG) * sine  # orthogonal, to each other and to the mean
+    tilts_m = (shapes * rays.slant_m * sine).sum(axis=(1, 2)) / (shapes**2).sum(axis=(1, 2))
+    return Fitted(rays.zhd_m, rays.zwd_m, *hydrostatic, *wet, *tilts_m.tolist())
 
 
 def _fraction(
     sine: Array, factors: Array, start: tuple[float, float, float], free: tuple[int, int]
 ) -> tuple[float, float, float]:
     """Gauss–Newton on the logarithms, so that the coefficients stay positive and give no poles."""
-    logs, nudges = np.log(start), 1e-6 * np.eye(3)[list(free)]
+    logs = np.log(start)
 
     def at(values: Array) -> Array:
         a, b, c = np.exp(values).tolist()
         return wet_factor(sine, a, b, c) * sine
 
-    for _ in range(8):
+    for moving in [list(free)] * 8 + [[0]] * 4:  # a alone at the end, should the other have met its bound
+        nudges = 1e-6 * np.eye(3)[moving]
         slopes = np.array([at(logs + nudge) - at(logs) for nudge in nudges]).T / 1e-6
         change = np.linalg.lstsq(slopes, factors * sine - at(logs), rcond=None)[0]
-        logs[list(free)] += change / max(1.0, float(np.abs(change).max()))
+        logs[moving] += change / max(1.0, float(np.abs(change).max()))
         logs = np.clip(logs, np.log(start) - 3, np.log(start) + 3)
     a, b, c = np.exp(logs).tolist()
     return a, b, c

@@ -27,6 +27,7 @@ from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import rfc3339, unix_time
 from tropostream.offline.tracing import SOUNDING_REACH_KM, away_km, nearest
 
+_NOTED_BELOW_M = 10.0
 _MEAN_SEASON = unix_time(2025, 4, 29)  # where GMF's season is at its mean
 
 Weighted = list[tuple[Profile, float]]
@@ -109,6 +110,10 @@ def _profiles(args: argparse.Namespace, site: Site, tally: Tally) -> Weighted:
     if (distance_km := away_km(chosen, site) or 0.0) > SOUNDING_REACH_KM:
         note(
             f"the sounding was launched {distance_km:.0f} km from the site, and says little of the air there"
+        )
+    if chosen.is_sounding and (below_m := chosen.altitude_m[0].item() - site.altitude_m) > _NOTED_BELOW_M:
+        note(
+            f"the site is {below_m:.0f} m below the sounding's start; its height is ellipsoidal: see --geoid"
         )
     return [(chosen, 1.0)]
 

@@ -24,6 +24,8 @@ class Modelled(Struct, frozen=True):
     function: MappingFunction
     north_m: float = 0.0
     east_m: float = 0.0
+    cos2_m: float = 0.0
+    sin2_m: float = 0.0
 
 
 class Consumer(Struct, frozen=True):

@@ -43,6 +43,8 @@ class Delays(Struct, frozen=True):
     function: MappingFunction
     north_m: float = 0.0  # the horizontal gradient
     east_m: float = 0.0
+    cos2_m: float = 0.0
+    sin2_m: float = 0.0
     untraced: "Delays | None" = None
 
     @property
@@ -52,8 +54,10 @@ class Delays(Struct, frozen=True):
 
     @property
     def gradient(self) -> Gradient | None:
-        return (
-            Gradient(round(self.north_m, 6), round(self.east_m, 6)) if self.north_m or self.east_m else None
+        if not (self.north_m or self.east_m or self.cos2_m):
+            return None
+        return Gradient(
+            *(round(1e6 * m) / 1e6 for m in (self.north_m, self.east_m, self.cos2_m, self.sin2_m))
         )
 
 
@@ -183,12 +187,22 @@ class Place:
 
 def _with_rays(delays: Delays, share: Share) -> Delays:
     """The mapping and the gradient, moved towards the rays' as far as these have weight."""
-    ours = *delays.row[:7], delays.north_m, delays.east_m
-    theirs = *astuple(share.fitted)[2:8], 0.0, share.fitted.north_m, share.fitted.east_m
-    *shape, north_m, east_m = (a + share.weight * (b - a) for a, b in zip(ours, theirs, strict=True))
-    mapping = Mapping(RAYTRACE, *(round(value, 10) for value in shape))
-    row = *shape, *delays.row[7:]
-    return replace(delays, mapping=mapping, row=row, north_m=north_m, east_m=east_m, untraced=delays)
+    fitted = astuple(share.fitted)
+    ours, theirs = (
+        (*delays.row[:7], delays.north_m, delays.east_m, 0.0, 0.0),
+        (*fitted[2:8], 0.0, *fitted[8:]),
+    )
+    *shape, north, east, cos2, sin2 = (a + share.weight * (b - a) for a, b in zip(ours, theirs, strict=True))
+    return replace(
+        delays,
+        mapping=Mapping(RAYTRACE, *(round(value, 10) for value in shape)),
+        row=(*shape, *delays.row[7:]),
+        north_m=north,
+        east_m=east,
+        cos2_m=cos2,
+        sin2_m=sin2,
+        untraced=delays,
+    )
 
 
 def ages_s(estimate: ZenithEstimate, time: float) -> dict[str, float]:

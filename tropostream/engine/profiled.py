@@ -61,7 +61,7 @@ def _alone(traced: Traced, time: float, *, fades: bool = True) -> Share:
     if not fades:
         return Share(1.0, fitted, gap_s, 0.0, own_time)
     kept = math.exp(-((gap_s / _GRADIENT_S) ** 2))
-    fitted = replace(fitted, north_m=kept * fitted.north_m, east_m=kept * fitted.east_m)
+    fitted = Fitted(*astuple(fitted)[:8], *(kept * tilt_m for tilt_m in astuple(fitted)[8:]))
     weight = min(max((STALE_S - gap_s) / (STALE_S - FRESH_S), 0.0), 1.0)
     return Share(weight, fitted, gap_s, traced.away_km or 0.0, own_time)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from tropostream.atmosphere.mapping import gradient_m, hydrostatic_factor, wet_factor
+from tropostream.atmosphere.mapping import gradient_m, hydrostatic_factor, second_order_m, wet_factor
 from tropostream.atmosphere.numeric import Array
 from tropostream.engine.baseline import seen_from, zenith_difference_sigma_m
 from tropostream.engine.consumer import Modelled
@@ -146,6 +146,9 @@ def slants_m(
     if any(place.north_m or place.east_m for place in places):
         north_m, east_m = np.array([(place.north_m, place.east_m) for place in places])[owner].T
         slant_m += gradient_m(elevation_deg, azimuth_deg, north_m, east_m)
+    if any(place.cos2_m for place in places):
+        cos2_m, sin2_m = np.array([(place.cos2_m, place.sin2_m) for place in places])[owner].T
+        slant_m += second_order_m(elevation_deg, azimuth_deg, cos2_m, sin2_m)
     shift_m = (zhd_m + zwd_m) * np.radians(error_deg)
     return slant_m, slant_sigma_m(sine, (map_h, map_w), (zhd_sigma_m, zwd_sigma_m), shift_m)
 

@@ -39,11 +39,13 @@ class ModelNames(Struct, frozen=True):
     fallback: str
 
 
-class Gradient(Struct, frozen=True):
+class Gradient(Struct, frozen=True, omit_defaults=True):
     """The total horizontal gradient, for Chen and Herring's mapping."""
 
     north_m: float
     east_m: float
+    cos2_m: Annotated[float, Meta(description="Times the cosine of twice the azimuth.")] = 0.0
+    sin2_m: Annotated[float, Meta(description="Times the sine of twice the azimuth.")] = 0.0
 
 
 class Differences(Struct, frozen=True):
