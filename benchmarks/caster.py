@@ -73,6 +73,8 @@ def main() -> None:
     median_ms, high_ms = 1000 * np.percentile(latencies_s, [50, 99])
     print(f"{corrected:.0f} rovers corrected for {LAPS * len(recorded)} s, each sending GGA every second")
     print(f"publish to receipt: median {median_ms:.1f} ms, 99th percentile {high_ms:.1f} ms")
+    steady_s = np.reshape(latencies_s, (LAPS, len(recorded), ROVERS))[:, 1:]
+    print(f"without the epochs at which the recording starts: {1000 * np.percentile(steady_s, 99):.1f} ms")
     print(f"CPU: {100 * used_s / LAPS / len(recorded):.1f} % of a core")
 
 

@@ -29,9 +29,7 @@ class Mountpoint:
         self._metrics = metrics
         self._epoch_s: float | None = None
         self._step: slew.Step | None = None
-        self._stepped: list[
-            Rover
-        ] = []  # a rover starts at an epoch's first message, never part of the way through
+        self._stepped: list[Rover] = []  # a rover starts at an epoch's first message, never part way
         self._observations = False
         self._prepared: tuple[float, list[Rover], slew.Step] | None = None
         self._timer: asyncio.TimerHandle | None = None
@@ -91,7 +89,8 @@ class Mountpoint:
             rover.slew = after
         if self._timer:
             self._timer.cancel()
-        if gps_s and self._epoch_s and (interval_s := gps_s - self._epoch_s) > 0:
+        if gps_s:
+            interval_s = gps_s - self._epoch_s if self._epoch_s and gps_s > self._epoch_s else 1.0
             following_s = round(gps_s + interval_s, 3)
             self._timer = asyncio.get_running_loop().call_later(interval_s / 2, self._prepare, following_s)
         self._epoch_s, self._stepped, self._prepared = gps_s, rovers, None
