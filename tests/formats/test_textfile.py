@@ -27,6 +27,15 @@ def test_characters_and_line_ends_across_blocks(tmp_path, pack):
     assert list(read_lines(tmp_path / "a")) == ["a°"] * 70_000
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding", "warns"), [("Москва", "cp1251", True), ("Málaga", "cp1252", False)]
+)
+def test_another_code_page_is_pointed_out(tmp_path, caplog, name, encoding, warns):
+    (tmp_path / "a").write_bytes(f"{name},1\n".encode(encoding))
+    assert next(read_lines(tmp_path / "a")).endswith(",1")
+    assert ("save it as UTF-8" in caplog.text) == warns
+
+
 def test_gzip_members_joined_and_padded(tmp_path):
     (tmp_path / "a").write_bytes(gzip.compress(b"a\n") + gzip.compress(b"b") + bytes(9))
     assert list(read_lines(tmp_path / "a")) == ["a", "b"]

@@ -1,6 +1,7 @@
 """The lines of a text file, however it was saved."""
 
 import codecs
+import logging
 import re
 import zlib
 from collections.abc import Generator, Iterator
@@ -25,6 +26,9 @@ _LINE_END = re.compile(r"\r*\n|\r")
 # Bytes that are not UTF-8 arrive as surrogates. No-break spaces become spaces, and byte-order marks go.
 _PLAIN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _PLAIN |= {0xA0: " ", 0xDCA0: " ", 0xFEFF: ""}
+_OTHER_SCRIPT = re.compile("[\udc80-\udcff]{3}")  # a Western word seldom has three such bytes together
+
+log = logging.getLogger(__name__)
 
 
 def read_lines(path: Path) -> Generator[str, None, None]:
@@ -97,12 +101,14 @@ def _decode(path: Path, head: bytes, chunks: Iterator[bytes]) -> Iterator[str]:
             raise InputError(f"{path}: is {what}")
     encoding = _encoding(head)
     decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == "utf-8" else "replace")
-    size = 0
+    size, warned = 0, False
     for chunk in chain([head], chunks, [None]):
         size += len(chunk or b"")
         if size > MAX_FILE_BYTES:
             raise InputError(f"{path}: holds more than {MAX_FILE_BYTES >> 30} GiB: split it")
         text = decoder.decode(chunk or b"", final=chunk is None)
+        if not (warned or text.isascii()) and (warned := bool(_OTHER_SCRIPT.search(text))):
+            log.warning("%s: read as Windows-1252; if its names come out wrong, save it as UTF-8", path)
         yield text if text.isascii() else text.translate(_PLAIN)
 
 
