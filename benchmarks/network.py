@@ -3,6 +3,7 @@
 import argparse
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable
 
 import psutil
@@ -97,6 +98,11 @@ def soak(stations: int = 1000, minutes: int = 10) -> None:
 
         run = drive(service, line, stations, 60 * minutes, slots=10, on_start=begin)
         stop.set()
+        drops = Counter[str]()
+        for sample in service.samples():
+            if sample.name == "tropostream_drops_total":
+                drops[sample.labels["reason"]] += int(sample.value)
+    print(f"dropped: {dict(drops) or 'nothing'}")
     print(
         f"{len(run.latencies_s)} of {run.sent} station epochs answered; "
         f"{run.cpu_us_per_epoch:.0f} µs each, rovers included"
