@@ -118,6 +118,7 @@ def test_rovers_are_limited_share_one_label_and_are_forgotten(serve, client, mos
     assert client.messages("van3", "slant") == []
     assert "van" not in get(service.url + "/metrics")[1]
     until(lambda: service.metric("rovers") == 0)
+    until(lambda: any(m.topic.endswith("/van1/zenith") and not m.payload for m in list(client.heard)))
     with Client(mosquitto.port) as late:
         late.send("van3", "gnss", sky_json(NOON, lat_deg=45, lon_deg=7, height_m=148))
         late.await_one("van3", "slant")
