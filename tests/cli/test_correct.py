@@ -98,6 +98,13 @@ def test_the_delay_is_that_of_the_delay_command(corrected, slant_m):
     assert taken(corrected(PLAIN, "--rover=10.5,15,1200")[1])[0] == pytest.approx(between_m, abs=0.001)
 
 
+def test_with_a_profile_the_delay_is_the_rays(cli, corrected, slant_m, data):
+    sounding, elevation = data / "profiles/darwin_20060121_0515.csv", rinex.sight(HIGH, PLACE, 0)[1]
+    [ray] = cli("raytrace", sounding, SITE, "--elevation", elevation, "--json").messages
+    assert abs(ray["slant_m"] - slant_m()) > 0.03
+    assert taken(corrected(PLAIN, "--profile", sounding)[1])[0] == pytest.approx(ray["slant_m"], abs=0.003)
+
+
 @pytest.mark.parametrize(("scale", "first"), [("GPS", 3), ("BDT", 2), ("GLO", 1)])
 def test_weather_counts_from_its_own_time_in_the_files_time_system(corrected, tmp_path, scale, first):
     """GPS time was 18 s ahead of UTC, and BeiDou's 4 s."""

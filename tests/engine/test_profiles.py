@@ -42,6 +42,15 @@ def test_the_barometer_keeps_the_hydrostatic_delay_and_the_profile_leads_the_wet
     assert after.ztd_sigma_m < before.ztd_sigma_m
 
 
+def test_sigma_covers_both_when_they_disagree(station):
+    engine, station = station
+    before = station.zenith
+    engine.profiles(station, [air(NOON, 0.38)], SITE, NOON)
+    assert 2 * station.zenith.ztd_sigma_m > max(
+        0.38 - station.zenith.zwd_m, station.zenith.zwd_m - before.zwd_m
+    )
+
+
 def test_a_profile_hardly_moves_a_fresh_gnss_delay(station):
     engine, station = station
     engine.delay(station, GnssDelay(None, NOON, 2.37, 0.003), NOON)

@@ -133,11 +133,13 @@ def with_profile(own: ZenithEstimate, share: Share | None) -> ZenithEstimate:
     weight = share.weight * own_m2 / (own_m2 + (1 - own.wet_faded) * theirs_m2)
     # Their errors are partly the same, so the two together are called no better than the better one.
     variance_m2 = max((1 - weight) ** 2 * own_m2 + weight**2 * theirs_m2, min(own_m2, theirs_m2))
+    apart_m = zhd_m + fitted.zwd_m - own_m  # beyond two sigma, one of them is wrong
+    variance_m2 += weight * (1 - weight) * max(apart_m**2 - 4 * (own_m2 + theirs_m2), 0.0)
     split_m = own.zhd_m + share.weight * (zhd_m - own.zhd_m)
     origin = own.origin | {"pressure": "profile"} if share.weight * dry > 0.5 else own.origin
     return with_total(
         replace(own, zhd_m=split_m, pressure_hpa=own.pressure_hpa * split_m / own.zhd_m, origin=origin),
-        own_m + weight * (zhd_m + fitted.zwd_m - own_m),
+        own_m + weight * apart_m,
         math.sqrt(variance_m2),
         source="gnss" if own.source == "gnss" and weight < 0.5 else "profile",
         measured_at=own.measured_at | {"profile": share.time},
