@@ -96,7 +96,7 @@ def test_any_clear_air_is_fitted_within_five_millimetres(pressure_hpa, vapour_hp
 
 @pytest.mark.parametrize("first_lon_deg", [-6.0, 354.0])
 def test_damper_air_to_the_east_gives_the_gradient_of_its_first_moment(first_lon_deg):
-    """Davis et al. (1993): it is the integral of height times the horizontal rate of refractivity."""
+    """It is the integral of height times the horizontal rate of refractivity."""
     degrees = np.arange(-6.0, 6.1, 0.5)
     air = exponential(degrees, degrees + 6 + first_lon_deg, 12 + 1.0 * degrees)
     per_m = ((71.2952 - 77.6890) / KELVIN + 375463 / KELVIN**2) * 1e-6 / 111_195

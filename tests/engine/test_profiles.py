@@ -92,6 +92,13 @@ def test_differences_use_the_ordinary_mapping(station):
     assert (delays.for_differences.north_m, delays.for_differences.zwd_m) == (0, delays.zwd_m)
 
 
+def test_a_long_forecast_does_not_push_out_the_present():
+    profiles = Profiles([]).with_more(
+        [air(NOON + hour * HOUR, 0.1 + hour / 1000) for hour in range(120)], NOON
+    )
+    assert profiles.at(NOON + HOUR, NOON + HOUR).fitted.zwd_m == pytest.approx(0.101)
+
+
 def test_a_model_is_interpolated_and_a_sounding_is_not_foreseen():
     model, soundings = (Profiles([air(NOON, 0.1, km), air(NOON + 6 * HOUR, 0.2, km)]) for km in (None, 0.0))
     assert model.at(NOON + 1.5 * HOUR, 0).fitted.zwd_m == pytest.approx(0.125)

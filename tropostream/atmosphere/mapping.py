@@ -51,7 +51,7 @@ def gradient_m(elevation_deg: Array, azimuth_deg: Array, north_m: Array, east_m:
 
 
 def second_order_m(elevation_deg: Array, azimuth_deg: Array, cos2_m: Array, sin2_m: Array) -> Array:
-    """What a ridge of damp air adds, or the Earth's flattening (Landskron and Böhm 2018, J. Geod. 92)."""
+    """What a ridge of damp air adds, or the Earth's flattening."""
     return gradient_m(elevation_deg, 2 * azimuth_deg, cos2_m, sin2_m)
 
 

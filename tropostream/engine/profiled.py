@@ -94,14 +94,15 @@ class Profiles(Struct, frozen=True):
     since: float = -math.inf
 
     def with_more(self, traced: Iterable[Traced], now: float | None) -> "Profiles":
-        """With `now`, they are eased in and only the latest are kept. One replaces another of its time."""
+        """With `now`, they are eased in and only the nearest are kept. One replaces another of its time."""
         by_time = {each.time or 0.0: each for each in (*self.track, *traced)}
-        track = [by_time[time] for time in sorted(by_time)]
+        kept = by_time if now is None else sorted(by_time, key=lambda time: abs(time - now))[:_KEPT]
+        track = [by_time[time] for time in sorted(kept)]
         if now is None:
             return Profiles(track)
         if self.swapping(now) and now - self.since < 5:  # several files at once make one swap
-            return Profiles(track[-_KEPT:], self.before, self.since)
-        return Profiles(track[-_KEPT:], self._settled(now), now)
+            return Profiles(track, self.before, self.since)
+        return Profiles(track, self._settled(now), now)
 
     def _settled(self, now: float) -> "Profiles":
         """Without the swaps that are over."""
