@@ -48,7 +48,8 @@ def test_stale_bad_and_good_files(serve, client, data, tmp_path):
     assert (before["mapping"]["name"], after["mapping"]["name"]) == ("gmf", "raytrace")
     assert before["zwd_m"] < 0.32  # the profile's is 0.383
     assert after["zwd_m"] == pytest.approx(before["zwd_m"], abs=0.02)
-    assert {m["source"] for m in client.messages("JOZ2", "zenith")} == {"climatology"}
+    client.send("JOZ2", "gnss", {"time": iso(time.time()), **sky})
+    assert client.await_one("JOZ2", "slant")["source"] == "climatology"
 
 
 def test_a_profile_that_is_there_at_the_start_counts_at_once(serve, client, data, tmp_path):
