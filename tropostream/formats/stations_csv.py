@@ -37,6 +37,11 @@ def short_name(station: str) -> str:
     return name[:4] if _LONG_NAME.fullmatch(name) else name
 
 
+def named_in(file_name: str) -> str:
+    """The station that a file's name starts with, as in `JOZ2_1200.csv`."""
+    return re.split(r"[_.]", file_name)[0]
+
+
 def same_station(a: str, b: str) -> bool:
     """In any case. A nine-character name matches its four-character one, and no other long name."""
     return folded(a) in (folded(b), short_name(b)) or short_name(a) == folded(b)

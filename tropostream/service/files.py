@@ -1,7 +1,6 @@
 """What the service takes from watched files."""
 
 import asyncio
-import re
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +14,7 @@ from tropostream.engine.core import Engine
 from tropostream.engine.station import Station
 from tropostream.formats.records import Fault
 from tropostream.formats.rinex_nav import read_navigation
-from tropostream.formats.stations_csv import same_station, short_name
+from tropostream.formats.stations_csv import named_in, same_station, short_name
 from tropostream.formats.ztd import GnssDelay
 from tropostream.formats.ztd_file import read_ztd
 from tropostream.geodesy.site import Site
@@ -80,7 +79,7 @@ def _newest_delays(path: Path, on_fault: Callable[[Fault], None]) -> dict[str, l
     """By station, in time order. A file that names none is the station's whose id starts its name."""
     by_name: dict[str, list[GnssDelay]] = defaultdict(list)
     for delay in read_ztd(path, on_fault=on_fault):
-        by_name[delay.station or re.split(r"[_.]", path.name)[0]].append(delay)
+        by_name[delay.station or named_in(path.name)].append(delay)
     return {
         name: sorted(found, key=lambda delay: delay.time)[-_NEWEST_DELAYS:] for name, found in by_name.items()
     }

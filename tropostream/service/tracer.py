@@ -6,7 +6,6 @@ A thread would take the interpreter's lock from the epochs, and a damaged file c
 import asyncio
 import multiprocessing
 import os
-import re
 import signal
 import time
 from collections.abc import AsyncGenerator
@@ -19,7 +18,7 @@ from tropostream.engine.profiled import Traced
 from tropostream.errors import DomainError, InputError, TropostreamError
 from tropostream.formats.profiles import read_profiles
 from tropostream.formats.records import Fault
-from tropostream.formats.stations_csv import same_station
+from tropostream.formats.stations_csv import named_in, same_station
 from tropostream.geodesy.site import Site
 from tropostream.offline.tracing import nearest, traced
 
@@ -66,9 +65,7 @@ def _child(pipe: Connection) -> None:
 
 def _trace(path: Path, sites: dict[str, Site], pipe: Connection) -> None:
     # A sounding that does not say where it is belongs to the station whose id starts the file's name.
-    named = {
-        name: site for name, site in sites.items() if same_station(name, re.split(r"[_.]", path.name)[0])
-    }
+    named = {name: site for name, site in sites.items() if same_station(name, named_in(path.name))}
     first = [*named.values(), *sites.values()]
     profiles = read_profiles(
         path, first, pipe.send, wanted=lambda times: nearest(times, time.time(), MOST_TIMES)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tropostream.engine.settings import site_at
 from tropostream.errors import ConfigError
 from tropostream.formats.records import Position
-from tropostream.formats.stations_csv import folded, short_name
+from tropostream.formats.stations_csv import folded, named_in, short_name
 from tropostream.geodesy.site import Site
 from tropostream.offline.evaluate.collect import Log, Series
 
@@ -155,7 +155,7 @@ def _own_name(series: Series) -> str:
     if rinex2 := _RINEX2_NAME.match(name):
         return rinex2[1]
     marker = series.met_header and series.met_header.marker_name
-    return folded(marker) if marker else re.split(r"[_.]", name)[0] or name
+    return folded(marker) if marker else named_in(name) or name
 
 
 def _barometer_m(name: str, parts: list[Series], site: Site, log: Log) -> float | None:
