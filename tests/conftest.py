@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.live import Client, Mosquitto, Service
-from tests.support import Result, program
+from tests.support.builders import Result, program
+from tests.support.processes import Client, Mosquitto, Service
 from tropostream.cli import main
 
 settings.register_profile(

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import tropostream
-from tests.support import NOON
+from tests.support.builders import NOON
 
-MANUAL = Path(__file__).parent.parent / "docs/python.md"
+MANUAL = Path(__file__).parent.parent / "docs/reference/python.md"
 
 
 def test_the_manuals_examples_run_and_it_lists_every_public_name():

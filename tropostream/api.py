@@ -12,11 +12,11 @@ from msgspec.structs import astuple
 from numpy.typing import ArrayLike, NDArray
 
 from tropostream.atmosphere.catalogue import CLIMATOLOGIES, FORMULAS, MAPPINGS, Grids, ModelSettings
-from tropostream.engine.query import Answer, Question, answer, model_for
 from tropostream.engine.settings import surveyed_site
 from tropostream.errors import DomainError, InputError
-from tropostream.formats.timestamps import parse_time
+from tropostream.formats.common.timestamps import parse_time
 from tropostream.geodesy.times import EARLIEST, LATEST
+from tropostream.offline.one_shot import Answer, Question, answer, model_for
 
 __all__ = ["CLIMATOLOGIES", "FORMULAS", "MAPPINGS", "Delay", "delay"]
 

@@ -1,4 +1,4 @@
-# Needs Kubernetes 1.28, and a ConfigMap and a Secret named tropostream: see docs/deploy.md.
+# Needs Kubernetes 1.28, and a ConfigMap and a Secret named tropostream: see docs/operating/deploy.md.
 apiVersion: v1
 kind: Service
 metadata:

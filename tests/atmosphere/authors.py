@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support import unix
+from tests.support.builders import unix
 from tropostream.atmosphere.catalogue import Grids, ModelSettings, choose
 from tropostream.geodesy.site import Site
 

@@ -7,7 +7,7 @@ import pytest
 
 import tropostream
 from tests.atmosphere.authors import model
-from tests.support import WEATHER, sky_json, unix
+from tests.support.builders import WEATHER, sky_json, unix
 from tropostream import CLIMATOLOGIES, FORMULAS, MAPPINGS, ConfigError, DomainError
 
 TIMES = np.array([unix("2024-12-31T23:30Z"), unix("2026-06-25T13:00Z")])  # hours that the invented HGPT2 has

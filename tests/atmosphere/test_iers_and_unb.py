@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from tropostream.atmosphere.geoid import geoid_m
-from tropostream.atmosphere.gmf import Gmf
-from tropostream.atmosphere.mapping import hydrostatic_factor, wet_factor
-from tropostream.atmosphere.unb3m import Unb3m
+from tropostream.atmosphere.climatology.unb3m import Unb3m
+from tropostream.atmosphere.common.geoid import geoid_m
+from tropostream.atmosphere.mapping.fraction import hydrostatic_factor, wet_factor
+from tropostream.atmosphere.mapping.gmf import Gmf
 from tropostream.geodesy.site import Site
 
 

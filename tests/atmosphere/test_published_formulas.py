@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from tropostream.atmosphere import saastamoinen
-from tropostream.atmosphere.height import pressure_ratio
-from tropostream.atmosphere.mapping import gradient_m
-from tropostream.atmosphere.vapour import precipitable_water_mm, saturation_hpa
+from tropostream.atmosphere.common.height import pressure_ratio
+from tropostream.atmosphere.common.vapour import precipitable_water_mm, saturation_hpa
+from tropostream.atmosphere.mapping.fraction import gradient_m
+from tropostream.atmosphere.zenith import saastamoinen
 
 
 def test_hydrostatic_delay_matches_tu_wiens_routine():

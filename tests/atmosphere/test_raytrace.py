@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tropostream.atmosphere import ray_fit
-from tropostream.atmosphere.profile import Profile
-from tropostream.atmosphere.raytrace import trace
-from tropostream.atmosphere.refractivity import LAYERS
+from tropostream.atmosphere.raytrace import fit as ray_fit
+from tropostream.atmosphere.raytrace.profile import Profile
+from tropostream.atmosphere.raytrace.rays import trace
+from tropostream.atmosphere.raytrace.refractivity import LAYERS
 from tropostream.errors import DomainError
 from tropostream.formats.profiles import read_profiles
 from tropostream.geodesy.site import Site

@@ -6,8 +6,8 @@ import pytest
 
 from tests.atmosphere.authors import air, assert_matches, factors, model, site_of, time_of
 from tropostream.atmosphere.catalogue import Grids
+from tropostream.atmosphere.mapping.vmf import Vmf1, Vmf3
 from tropostream.atmosphere.model import MappingFunction
-from tropostream.atmosphere.vmf import Vmf1, Vmf3
 from tropostream.errors import ConfigError
 
 WEATHER = "p_hpa t_c tm_k e_hpa lambda"

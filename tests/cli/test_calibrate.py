@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import JOZ2, JOZ2_TOML, NOON, iso
+from tests.support.builders import JOZ2, JOZ2_TOML, NOON, iso
 
 STORED = Path(__file__).parents[1] / "stored" / "calibration-v1.json"
 HEADER = "time,pressure_hpa,temperature_c,humidity_pct,ztd_m\n"

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import JOZ2_TOML
-from tropostream.service.config_load import load_config
+from tests.support.builders import JOZ2_TOML
+from tropostream.service.config.load import load_config
 
 ROOT = Path(__file__).parents[2]
 FIELD = JOZ2_TOML + '[station.pressure]\ntopic = "a/b"\n'

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests import rinex
-from tests.rinex import LIGHT, epoch3, fields, header, labelled, types2, types3
+from tests.support import rinex
+from tests.support.rinex import LIGHT, epoch3, fields, header, labelled, types2, types3
 
 PLACE = 10.0, 15.0, 300.0
 SITE = "--site=10,15,300"

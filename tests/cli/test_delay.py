@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from tests.support import JOZ2, JOZ2_TOML, NOON, gga, gsv, rmc, sky_json
+from tests.support.builders import JOZ2, JOZ2_TOML, NOON, gga, gsv, rmc, sky_json
 
 ASK = "delay", *JOZ2, "--time", "2026-06-25T12:00:00Z", "--elevation"
 SENSORS = "--pressure", 998.8, "--temperature", 17.2, "--humidity", 46

@@ -2,7 +2,7 @@ import re
 import subprocess
 import sys
 
-from tests.live import get
+from tests.support.processes import get
 
 
 def test_the_demo_corrects_every_station_catches_the_barometer_and_has_a_page(tmp_path):

@@ -10,7 +10,7 @@ from html.parser import HTMLParser
 
 import pytest
 
-from tests.support import JOZ2, NOON, iso
+from tests.support.builders import JOZ2, NOON, iso
 
 HEADER = "time,pressure_hpa,temperature_c,humidity_pct,ztd_m"
 PLACED = f"station,lat_deg,lon_deg,height_m,{HEADER}"

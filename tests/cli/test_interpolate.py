@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from tests.support import NOON, iso
+from tests.support.builders import NOON, iso
 
 HEADER = "station,time,lat_deg,lon_deg,height_m,ztd_m,ztd_sigma_m\n"
 GRID = [(f"R{i}{j}", 45 + 0.3 * i, 7 + 0.4 * j) for i in range(4) for j in range(4)]

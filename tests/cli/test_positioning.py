@@ -1,4 +1,4 @@
-"""What docs/consumers.md promises."""
+"""What docs/guide/consumers.md promises."""
 
 import re
 import sys
@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.positioning import baseline, rtk
-from tests.live import Process, until
-from tests.support import JOZ2_TOML, WEATHER, program
+from benchmarks.accuracy.positioning import baseline, rtk
+from tests.support.builders import JOZ2_TOML, WEATHER, program
+from tests.support.processes import Process, until
 
-PAGE = Path(__file__).parents[2] / "docs" / "consumers.md"
+PAGE = Path(__file__).parents[2] / "docs" / "guide" / "consumers.md"
 
 
 def test_a_corrected_base_halves_the_error_of_a_long_baseline(data, tmp_path):

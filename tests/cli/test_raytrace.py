@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.support import iso, unix
+from tests.support.builders import iso, unix
 
 DARWIN = "--site=-12.42,130.89,30", "--geoid", "0"
 

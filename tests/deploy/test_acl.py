@@ -9,8 +9,8 @@ from pathlib import Path
 import paho.mqtt.client as paho
 import pytest
 
-from tests.live import Client, Process, Service, free_port, listening, until
-from tests.support import JOZ2_TOML, WEATHER, program, sky_json
+from tests.support.builders import JOZ2_TOML, WEATHER, program, sky_json
+from tests.support.processes import Client, Process, Service, free_port, listening, until
 
 SHIPPED = Path(__file__).parents[2] / "deploy/mosquitto"
 PASSWORD = "for this test"

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.support import program
+from tests.support.builders import program
 
 ALERTS = Path(__file__).parents[2] / "deploy/prometheus/alerts.yml"
 RULES = [rule for group in yaml.safe_load(ALERTS.read_text())["groups"] for rule in group["rules"]]
@@ -127,4 +127,7 @@ def test_an_alert_fires_stays_quiet_and_says_what_to_do(rule, tmp_path):
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert rule["annotations"].keys() == {"summary", "action"}
-    assert f"`{alert.removeprefix('Tropostream')}`" in (ALERTS.parents[2] / "docs/deploy.md").read_text()
+    assert (
+        f"`{alert.removeprefix('Tropostream')}`"
+        in (ALERTS.parents[2] / "docs/operating/deploy.md").read_text()
+    )

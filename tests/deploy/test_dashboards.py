@@ -14,10 +14,10 @@ import pytest
 import yaml
 
 from deploy.grafana import generate
-from tests.formats.test_binary_receivers import msm
-from tests.live import Client, Mosquitto, Process, Service, free_port, get, until
-from tests.support import JOZ2_TOML, WEATHER, program, sky_json
-from tropostream.service.shard import owner
+from tests.formats.receiver.test_binary import msm
+from tests.support.builders import JOZ2_TOML, WEATHER, program, sky_json
+from tests.support.processes import Client, Mosquitto, Process, Service, free_port, get, until
+from tropostream.service.config.shard import owner
 
 PROMETHEUS = Path(__file__).parents[2] / "deploy/prometheus"
 BOARDS = {path.stem: json.loads(path.read_text()) for path in sorted(generate.FOLDER.glob("*.json"))}

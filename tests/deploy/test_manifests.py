@@ -15,8 +15,8 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from tests.live import Process, free_port, get, until
-from tests.support import program
+from tests.support.builders import program
+from tests.support.processes import Process, free_port, get, until
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from tropostream.formats.rinex_nav import read_navigation
+from tropostream.formats.rinex.nav import read_navigation
 from tropostream.geodesy.orbits import Glonass, Kepler, is_healthy, plausible, states
 
 ESBC = "positioning/ESBC_2020_177/"

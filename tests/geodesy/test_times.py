@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support import unix
+from tests.support.builders import unix
 from tropostream.geodesy.times import DAY_S, WEEK_S, gps_from_utc, nearest, rfc3339, utc_from_gps
 
 

@@ -5,8 +5,8 @@ import time
 
 import pytest
 
-from tests.live import until
-from tests.support import JOZ2_TOML, WEATHER, iso, sky_json
+from tests.support.builders import JOZ2_TOML, WEATHER, iso, sky_json
+from tests.support.processes import until
 
 PLACES = {"A": (52.0, 20.6, 130), "B": (52.5, 21.0, 180), "C": (52.0, 21.5, 240)}
 NETWORK = "".join(

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.live import Client, Service, until
-from tests.support import JOZ2_TOML, NOON, WEATHER, gsv, iso, rmc, sky_json
+from tests.support.builders import JOZ2_TOML, NOON, WEATHER, gsv, iso, rmc, sky_json
+from tests.support.processes import Client, Service, until
 
 SKY = gsv((5, 40, 120), (7, 12, 251))
 

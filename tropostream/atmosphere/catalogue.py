@@ -3,18 +3,19 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from tropostream.atmosphere import closed_forms, formulas
-from tropostream.atmosphere.climate import Climate, Climatology
-from tropostream.atmosphere.gmf import Gmf
-from tropostream.atmosphere.grids import Grids
-from tropostream.atmosphere.height import TROPOPAUSE_M
+from tropostream.atmosphere.climatology.grids import Grids
+from tropostream.atmosphere.climatology.mops import mops
+from tropostream.atmosphere.climatology.standard import gpt, standard
+from tropostream.atmosphere.climatology.unb3m import HIGHEST_M, Unb3m
+from tropostream.atmosphere.common.climate import Climate, Climatology
+from tropostream.atmosphere.common.height import TROPOPAUSE_M
+from tropostream.atmosphere.common.numeric import Array
+from tropostream.atmosphere.mapping import closed_forms
+from tropostream.atmosphere.mapping.gmf import Gmf
+from tropostream.atmosphere.mapping.niell import Niell
+from tropostream.atmosphere.mapping.vmf import Vmf1, Vmf3
 from tropostream.atmosphere.model import MEASURED, MappingFunction, Model, ModelSettings
-from tropostream.atmosphere.mops import mops
-from tropostream.atmosphere.niell import Niell
-from tropostream.atmosphere.numeric import Array
-from tropostream.atmosphere.standard import gpt, standard
-from tropostream.atmosphere.unb3m import HIGHEST_M, Unb3m
-from tropostream.atmosphere.vmf import Vmf1, Vmf3
+from tropostream.atmosphere.zenith import formulas
 from tropostream.errors import ConfigError
 from tropostream.geodesy.site import Site
 

@@ -8,14 +8,14 @@ from msgspec import Struct
 from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
-from tropostream.atmosphere.climate import Climate, Climatology
-from tropostream.atmosphere.closed_forms import ClosedForm
-from tropostream.atmosphere.formulas import Formula, Ground
-from tropostream.atmosphere.height import check_below
-from tropostream.atmosphere.mapping import Fraction, hydrostatic_factor, wet_factor
-from tropostream.atmosphere.numeric import Array
-from tropostream.atmosphere.saastamoinen import gravity_factor
-from tropostream.atmosphere.vapour import vapour_hpa
+from tropostream.atmosphere.common.climate import Climate, Climatology
+from tropostream.atmosphere.common.height import check_below
+from tropostream.atmosphere.common.numeric import Array
+from tropostream.atmosphere.common.vapour import vapour_hpa
+from tropostream.atmosphere.mapping.closed_forms import ClosedForm
+from tropostream.atmosphere.mapping.fraction import Fraction, hydrostatic_factor, wet_factor
+from tropostream.atmosphere.zenith.formulas import Formula, Ground
+from tropostream.atmosphere.zenith.saastamoinen import gravity_factor
 from tropostream.errors import DomainError
 from tropostream.geodesy.site import Site
 

@@ -38,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name, summary in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         if words[:1] == [name]:
-            module = import_module(f"{__name__}.{name}")
+            module = import_module(f"{__name__}.commands.{name}")
             module.add_arguments(command)
             command.set_defaults(main=module.main)
     args = parser.parse_args(words or ["--help"])

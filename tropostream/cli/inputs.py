@@ -8,28 +8,28 @@ from msgspec.structs import replace
 
 from tropostream.atmosphere.catalogue import choose
 from tropostream.cli import options
-from tropostream.cli.meter import Meter
-from tropostream.cli.tally import Tally, note
-from tropostream.engine.calibrated import check_calibration
-from tropostream.engine.ephemerides import EphemerisStore
+from tropostream.cli.problem_summary import ProblemSummary, note
+from tropostream.cli.progress import ProgressBar
 from tropostream.engine.settings import Settings, check_sensor_height
+from tropostream.engine.sky.ephemerides import EphemerisStore
 from tropostream.engine.station import Station
+from tropostream.engine.zenith.calibration import check_calibration
+from tropostream.engine.zenith.profile_tracing import traced
 from tropostream.errors import ConfigError, DomainError, InputError
+from tropostream.formats.archive.rinex_met import is_archived_weather
 from tropostream.formats.calibration import read_calibration
+from tropostream.formats.common.stations_csv import same_station
 from tropostream.formats.profiles import read_profiles
 from tropostream.formats.records import Reading
-from tropostream.formats.rinex_met import MetHeader
-from tropostream.formats.rinex_met_writer import is_archived_weather
-from tropostream.formats.rinex_nav import read_navigation
-from tropostream.formats.stations_csv import same_station
-from tropostream.formats.weather_file import read_weather
-from tropostream.formats.ztd import GnssDelay
-from tropostream.formats.ztd_file import read_ztd
+from tropostream.formats.rinex.met import MetHeader
+from tropostream.formats.rinex.nav import read_navigation
+from tropostream.formats.weather.file import read_weather
+from tropostream.formats.ztd.file import read_ztd
+from tropostream.formats.ztd.message import GnssDelay
 from tropostream.geodesy.times import DAY_S, rfc3339
 from tropostream.offline.archive import weather_in_utc
 from tropostream.offline.replay import Arrival, in_time_order
-from tropostream.offline.tracing import traced
-from tropostream.service.config_load import load_config
+from tropostream.service.config.load import load_config
 
 
 def add_station(parser: argparse.ArgumentParser) -> None:
@@ -113,29 +113,29 @@ def calibrated_station(args: argparse.Namespace) -> tuple[str, Settings]:
     return station_id, settings
 
 
-def ephemerides(args: argparse.Namespace, tally: Tally) -> EphemerisStore:
+def ephemerides(args: argparse.Namespace, problems: ProblemSummary) -> EphemerisStore:
     store = EphemerisStore(keep=None)
     for path in args.nav:
-        for ephemeris in read_navigation(path, tally.file_fault):
+        for ephemeris in read_navigation(path, problems.file_fault):
             store.add(ephemeris)
     return store
 
 
-def add_profiles(args: argparse.Namespace, station: Station, tally: Tally) -> None:
+def add_profiles(args: argparse.Namespace, station: Station, problems: ProblemSummary) -> None:
     if not args.profile:
         return
     if (place := station.place) is None:
         raise ConfigError("--profile needs the antenna's position: add --site=LAT,LON,HEIGHT")
     times: list[float] = []
-    with Meter() as meter:
+    with ProgressBar() as progress:
         for path in args.profile:
-            found, results, problem = read_profiles(path, [place.site], tally.file_fault), [], ""
+            found, results, problem = read_profiles(path, [place.site], problems.file_fault), [], ""
             for profile in found:
                 try:
                     results.append(traced(profile, place.site))
                 except DomainError as error:
-                    tally.count("profile left out", problem := f"{path}: {error}")
-                meter.show("tracing", len(results), len(found))
+                    problems.count("profile left out", problem := f"{path}: {error}")
+                progress.show("tracing", len(results), len(found))
             if not results:
                 raise InputError(problem)
             place.add_profiles(results, place.site, None)
@@ -145,7 +145,7 @@ def add_profiles(args: argparse.Namespace, station: Station, tally: Tally) -> No
         note(f"profiles run from {span}; 12 hours from the nearest, the delays do without them")
 
 
-def readings(args: argparse.Namespace, settings: Settings, tally: Tally) -> list[Reading]:
+def readings(args: argparse.Namespace, settings: Settings, problems: ProblemSummary) -> list[Reading]:
     def on_header(header: MetHeader) -> None:
         if header.sensor_height_m is not None and settings.sensor_height_m is None:
             note(f"to use the barometer height in {args.met}, add --sensor-height {header.sensor_height_m}")
@@ -156,15 +156,17 @@ def readings(args: argparse.Namespace, settings: Settings, tally: Tally) -> list
         note(f"{settings.model.source} takes the place of the weather in {args.met}, which is only checked")
     order, pick = args.date_order, args.station
     return list(
-        read_weather(args.met, date_order=order, station=pick, on_fault=tally.file_fault, on_header=on_header)
+        read_weather(
+            args.met, date_order=order, station=pick, on_fault=problems.file_fault, on_header=on_header
+        )
     )
 
 
-def delays(args: argparse.Namespace, tally: Tally) -> list[GnssDelay]:
+def delays(args: argparse.Namespace, problems: ProblemSummary) -> list[GnssDelay]:
     """One station's, in time order."""
     if args.ztd is None:
         return []
-    found = list(read_ztd(args.ztd, date_order=args.date_order, on_fault=tally.file_fault))
+    found = list(read_ztd(args.ztd, date_order=args.date_order, on_fault=problems.file_fault))
     names = sorted({delay.station for delay in found if delay.station})
     if len(names) > 1:
         picked = [name for name in names if same_station(name, args.station or "")]
@@ -175,11 +177,13 @@ def delays(args: argparse.Namespace, tally: Tally) -> list[GnssDelay]:
     return sorted(found, key=lambda delay: delay.time)
 
 
-def arrivals(args: argparse.Namespace, settings: Settings, tally: Tally) -> Callable[[float], list[Arrival]]:
+def arrivals(
+    args: argparse.Namespace, settings: Settings, problems: ProblemSummary
+) -> Callable[[float], list[Arrival]]:
     """Reads the files now. The result takes the time to start from, should the readings have none."""
-    weather = readings(args, settings, tally)
+    weather = readings(args, settings, problems)
     in_gps_time = args.met is not None and is_archived_weather(args.met)
-    late: list[Arrival] = [(delay.time + args.ztd_delay, delay) for delay in delays(args, tally)]
+    late: list[Arrival] = [(delay.time + args.ztd_delay, delay) for delay in delays(args, problems)]
 
     def timed(default: float) -> list[Arrival]:
         def start() -> float:

@@ -7,16 +7,10 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from tropostream.atmosphere.catalogue import (
-    CLIMATOLOGIES,
-    FORMULAS,
-    MAPPINGS,
-    Grids,
-    ModelSettings,
-)
+from tropostream.atmosphere.catalogue import CLIMATOLOGIES, FORMULAS, MAPPINGS, Grids, ModelSettings
 from tropostream.engine.settings import surveyed_site
 from tropostream.errors import ConfigError
-from tropostream.formats.timestamps import parse_time
+from tropostream.formats.common.timestamps import parse_time
 from tropostream.geodesy.site import Site
 
 

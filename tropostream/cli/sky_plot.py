@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tropostream.atmosphere.numeric import Array
+from tropostream.atmosphere.common.numeric import Array
 from tropostream.errors import ConfigError, require
 
 _RINGS_DEG = np.array([3, 5, 10, 20, 45])

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from tropostream.atmosphere.catalogue import DEFAULT_MODEL, Model
-from tropostream.atmosphere.geoid import geoid_m
-from tropostream.atmosphere.unb3m import HIGHEST_M
-from tropostream.engine.qc import QcSettings
+from tropostream.atmosphere.climatology.unb3m import HIGHEST_M
+from tropostream.atmosphere.common.geoid import geoid_m
+from tropostream.engine.qc.verdict import QcSettings
 from tropostream.formats.calibration import Calibration
 from tropostream.formats.records import Position
 from tropostream.geodesy.site import Site

@@ -4,15 +4,15 @@ from collections import deque
 
 from msgspec import Struct
 
-from tropostream.engine.ephemerides import Orbits
-from tropostream.engine.estimator import Estimator
-from tropostream.engine.network import Network
-from tropostream.engine.place import Delays, Place
-from tropostream.engine.reporting import Reporting
+from tropostream.engine.network.network import Network
 from tropostream.engine.settings import Settings, site_at
+from tropostream.engine.site_delays import Delays, SiteDelays
+from tropostream.engine.sky.ephemerides import Orbits
+from tropostream.engine.sky.receiver_habits import ReceiverHabits
+from tropostream.engine.zenith.chain import Chain
 from tropostream.formats.messages import Zenith
 from tropostream.formats.records import Epoch, Position, Reading
-from tropostream.formats.ztd import GnssDelay
+from tropostream.formats.ztd.message import GnssDelay
 from tropostream.geodesy.site import Site
 
 POSITION_LIFE_S = 60.0  # a rover is served for this long after its last fix
@@ -52,7 +52,7 @@ class Station:
         self.base = settings.base
         self._network = network
         self.place = None if settings.site is None else self._place(settings.site)
-        self.reporting = Reporting(settings.sky.rounding)
+        self.reporting = ReceiverHabits(settings.sky.rounding)
         self.early: deque[Reading | GnssDelay] | None = None  # input that came before the position
         self.epoch_at: float | None = None  # when the last epoch arrived
         self.zenith: Zenith | None = None  # the last one published,
@@ -63,11 +63,11 @@ class Station:
         self._position: Position | None = None
         self._located_at: float | None = None
 
-    def _place(self, site: Site) -> Place:
-        return Place(site, self.settings, self.new_estimator(site))
+    def _place(self, site: Site) -> SiteDelays:
+        return SiteDelays(site, self.settings, self.new_estimator(site))
 
-    def new_estimator(self, site: Site) -> Estimator:
-        return Estimator(self.id, site, self.settings, self._network, judged=self.configured)
+    def new_estimator(self, site: Site) -> Chain:
+        return Chain(self.id, site, self.settings, self._network, judged=self.configured)
 
     @property
     def has_input(self) -> bool:
@@ -91,7 +91,7 @@ class Station:
             self._position = position
         self._located_at = time
 
-    def place_at(self, time: float) -> Place | None:
+    def place_at(self, time: float) -> SiteDelays | None:
         """None if the position is unknown or too old."""
         if self._located_at is None or abs(time - self._located_at) <= POSITION_LIFE_S:
             return self.place

@@ -7,9 +7,9 @@ import msgspec
 from msgspec import Meta, Struct
 
 from tropostream.errors import InputError
-from tropostream.formats.json_input import MAX_BYTES, load_json
+from tropostream.formats.common.json_input import MAX_BYTES, load_json
+from tropostream.formats.common.textfile import read_lines
 from tropostream.formats.records import Fault
-from tropostream.formats.textfile import read_lines
 from tropostream.geodesy.site import Site
 
 VERSION = 1

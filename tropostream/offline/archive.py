@@ -8,15 +8,15 @@ from typing import Any, Generic
 
 from msgspec.structs import replace
 
-from tropostream.atmosphere.height import LAPSE_K_PER_M, pressure_ratio
-from tropostream.engine.core import Output
+from tropostream.atmosphere.common.height import LAPSE_K_PER_M, pressure_ratio
+from tropostream.engine.engine import Output
 from tropostream.engine.station import Station
-from tropostream.formats.archive_rows import INTERVAL_S, DelayRow, Subject, WeatherRow
-from tropostream.formats.daily_file import Layout, R, append
+from tropostream.formats.archive.daily_file import Layout, R, append
+from tropostream.formats.archive.rinex_met import RinexMet
+from tropostream.formats.archive.rows import INTERVAL_S, DelayRow, Subject, WeatherRow
+from tropostream.formats.archive.sinex_tro import SinexTro
 from tropostream.formats.messages import Zenith
 from tropostream.formats.records import Reading
-from tropostream.formats.rinex_met_writer import RinexMet
-from tropostream.formats.sinex_tro_writer import SinexTro
 from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import GPS_EPOCH, utc_from_gps
 from tropostream.offline.replay import Arrival

@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from msgspec import Struct
 
-from tropostream.atmosphere.numeric import Array
-from tropostream.engine.calibrated import ANNUAL_TERMS, DAILY_TERMS, TERMS, YEAR_S, RecentWeather
-from tropostream.engine.fusion import DEFAULT_SIGMA_M, is_wild
+from tropostream.atmosphere.common.numeric import Array
 from tropostream.engine.settings import Settings
-from tropostream.engine.weather import WeatherState
+from tropostream.engine.zenith.calibration import ANNUAL_TERMS, DAILY_TERMS, TERMS, YEAR_S, RecentWeather
+from tropostream.engine.zenith.gnss import DEFAULT_SIGMA_M, is_wild
+from tropostream.engine.zenith.surface import WeatherState
 from tropostream.errors import InputError
 from tropostream.formats.calibration import Calibration, Fit, Quality, Term
 from tropostream.formats.records import Reading
-from tropostream.formats.ztd import GnssDelay
+from tropostream.formats.ztd.message import GnssDelay
 from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import DAY_S
 

@@ -7,16 +7,16 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from tropostream import __version__
-from tropostream.engine.alteration import Antenna, unmodelled_m
-from tropostream.engine.consumer import Consumer, Modelled
-from tropostream.engine.core import Engine
-from tropostream.engine.ephemerides import INDEX, STATUS_NAMES, USABLE
+from tropostream.engine.engine import Engine
+from tropostream.engine.rtk.positioning_engines import Modelled, PositioningEngine
+from tropostream.engine.rtk.unmodelled import Antenna, unmodelled_m
+from tropostream.engine.sky.ephemerides import INDEX, STATUS_NAMES, USABLE
 from tropostream.engine.station import Station
-from tropostream.engine.weather_usual import SEASON_STEP_S
+from tropostream.engine.zenith.climatology import SEASON_STEP_S
 from tropostream.errors import InputError
-from tropostream.formats.rinex_obs import MOVING, NEW_SITE, ObservationFile, Observations, Verbatim, comments
-from tropostream.formats.rinex_obs_header import label_of
-from tropostream.formats.rinex_obs_lines import ENCODING
+from tropostream.formats.rinex.obs import MOVING, NEW_SITE, ObservationFile, Observations, Verbatim, comments
+from tropostream.formats.rinex.obs_header import label_of
+from tropostream.formats.rinex.obs_lines import ENCODING
 from tropostream.geodesy.frames import Vector, to_ecef, to_geodetic
 from tropostream.geodesy.orbits import Glonass
 from tropostream.geodesy.site import Site
@@ -36,7 +36,7 @@ class Correction:
         self,
         engine: Engine,
         stations: list[Station],
-        consumer: Consumer,
+        consumer: PositioningEngine,
         arrivals: Callable[[float], list[Arrival]],
         warn: Callable[[str], None],
     ) -> None:

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 
 from msgspec import Struct
 
-from tropostream.atmosphere.unb3m import Unb3m
-from tropostream.engine.estimator import Estimator
-from tropostream.engine.fusion import DEFAULT_SIGMA_M, is_wild
-from tropostream.engine.network import Network, NetworkSettings
+from tropostream.atmosphere.climatology.unb3m import Unb3m
+from tropostream.atmosphere.zenith.sigma import zwd_sigma_m
+from tropostream.engine.network.network import Network, NetworkSettings
 from tropostream.engine.settings import Settings
-from tropostream.engine.weather import ZenithEstimate
-from tropostream.engine.weather_sigma import zwd_sigma_m
+from tropostream.engine.zenith.chain import Chain
+from tropostream.engine.zenith.gnss import DEFAULT_SIGMA_M, is_wild
+from tropostream.engine.zenith.surface import ZenithEstimate
 from tropostream.geodesy.site import Site
 
 
@@ -51,7 +51,7 @@ def interpolate(
             if (known := ahead.popleft()).ztd_m is not None:
                 total = known.ztd_m, min(known.sigma_m or DEFAULT_SIGMA_M, 1.0)
                 network.offer(known.station, known.site, known.time, None, total, gnss=True)
-        rover = Estimator(target.station if leave_out else "", target.site, Settings(), network, judged=False)
+        rover = Chain(target.station if leave_out else "", target.site, Settings(), network, judged=False)
         estimates[index] = rover.estimate(target.time, target.time)
         progress(len(estimates), len(targets))
     return [estimates[index] for index in range(len(targets))]

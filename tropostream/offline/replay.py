@@ -7,10 +7,10 @@ from itertools import pairwise
 
 from msgspec.structs import astuple, replace
 
-from tropostream.engine.core import Engine, Output
+from tropostream.engine.engine import Engine, Output
 from tropostream.engine.station import Station
 from tropostream.formats.records import Epoch, Reading, Record
-from tropostream.formats.ztd import GnssDelay
+from tropostream.formats.ztd.message import GnssDelay
 
 _BATCH = 256
 
@@ -45,9 +45,9 @@ def deliver(engine: Engine, station: Station, ahead: deque[Arrival], until: floa
     while ahead and ahead[0][0] <= until:
         now, record = ahead.popleft()
         if isinstance(record, Reading):
-            engine.weather(station, record, now)
+            engine.take_reading(station, record, now)
         else:
-            engine.delay(station, record, now)
+            engine.take_ztd(station, record, now)
 
 
 def replay_weather(engine: Engine, station: Station, arrivals: list[Arrival]) -> Iterator[Output]:
@@ -77,7 +77,7 @@ def replay_receiver(
             ahead = deque(arrivals(now)) if ahead is None else ahead
             deliver(engine, station, ahead, now)
             engine.review([station], now)
-        engine.receiver(station, record, now)
+        engine.take_record(station, record, now)
         if count % _BATCH == 0:
             yield from engine.drain()
     yield from engine.drain()

@@ -9,27 +9,27 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from tropostream import __version__
-from tropostream.engine.core import Engine
+from tropostream.engine.engine import Engine
 from tropostream.errors import TropostreamError
 from tropostream.formats.messages import encode
 from tropostream.geodesy.times import rfc3339
-from tropostream.service import http
-from tropostream.service.archive import Archiver
-from tropostream.service.broker import Broker, BrokerError
 from tropostream.service.caster.server import Caster, read_logins
-from tropostream.service.checkpoints import Checkpoints
-from tropostream.service.chores import Chores
-from tropostream.service.config import Config
-from tropostream.service.files import watch_metrics, watches
-from tropostream.service.inbox import Inbox
-from tropostream.service.metrics import Metrics
-from tropostream.service.peers import Peers
-from tropostream.service.pump import Pump
-from tropostream.service.reporter import Reporter
-from tropostream.service.roster import Roster
-from tropostream.service.router import Router
-from tropostream.service.shard import Shard
-from tropostream.service.status import StatusPage
+from tropostream.service.config.shard import Shard
+from tropostream.service.config.tables import Config
+from tropostream.service.files.loaders import watch_metrics, watches
+from tropostream.service.monitoring import http
+from tropostream.service.monitoring.metrics import Metrics
+from tropostream.service.monitoring.problem_log import ProblemLog
+from tropostream.service.monitoring.status_page import StatusPage
+from tropostream.service.mqtt.client import MqttClient, MqttError
+from tropostream.service.mqtt.shard_exchange import ShardExchange
+from tropostream.service.outputs.archiver import Archiver
+from tropostream.service.outputs.checkpoint_store import CheckpointStore
+from tropostream.service.pipeline.batch_loop import BatchLoop
+from tropostream.service.pipeline.inbox import Inbox
+from tropostream.service.pipeline.reconcile import Reconciler
+from tropostream.service.pipeline.router import Router
+from tropostream.service.pipeline.timers import Timers
 
 _STATUS_EVERY_S = 10.0
 _WAIT_FOR_STATE_S = 5.0  # direct sources start once checkpoints are back, or without a broker after this
@@ -48,31 +48,31 @@ class Worker:
         if mqtt.client_id and shard.count > 1:  # a broker lets only one client have an id
             mqtt = replace(mqtt, client_id=f"{mqtt.client_id}-{shard.index}of{shard.count}")
         self.metrics = metrics = Metrics()
-        self._reporter = reporter = Reporter(metrics)
-        self.engine = engine = Engine(reporter, network=config.network)
+        self._problems = problems = ProblemLog(metrics)
+        self.engine = engine = Engine(problems, network=config.network)
         self._inbox = inbox = Inbox()
-        self._router = router = Router(config, shard, engine, reporter, inbox)
-        self._peers = Peers(config, shard, engine, reporter)
-        self.broker = broker = Broker(mqtt, (), self._on_message)
-        self._pump = pump = Pump(mqtt.prefix, engine, inbox, broker, metrics, reporter)
-        self._checkpoints = Checkpoints(mqtt.prefix, engine, broker, metrics)
-        self._roster = Roster(shard, router, inbox, pump, self._checkpoints)
-        self._chores = Chores(engine, router, broker, pump, metrics)
+        self._router = router = Router(config, shard, engine, problems, inbox)
+        self._exchange = ShardExchange(config, shard, engine, problems)
+        self.broker = broker = MqttClient(mqtt, (), self._on_message)
+        self._batch_loop = batch_loop = BatchLoop(mqtt.prefix, engine, inbox, broker, metrics, problems)
+        self._checkpoints = CheckpointStore(mqtt.prefix, engine, broker, metrics)
+        self._reconciler = Reconciler(shard, router, inbox, batch_loop, self._checkpoints)
+        self._timers = Timers(engine, router, broker, batch_loop, metrics)
         self._status_topic = f"{mqtt.prefix}/status/{shard.index}of{shard.count}"
         self._connected = asyncio.Event()
         self.reload_wanted = asyncio.Event()
-        self.watches = watches(config, engine, reporter, pump.wake)
+        self.watches = watches(config, engine, problems, batch_loop.wake)
         self.url = ""
 
         broker.before, broker.after = self._checkpoints.restore, self._on_connect
         broker.on_oversize, broker.on_leaving = router.oversize, self._checkpoints.write_all
         broker.will = self._status_topic, encode({"v": 1, "shard": str(shard), "state": "offline"})
-        engine.on_ephemeris = lambda ephemeris: self._peers.share(broker, ephemeris)
-        router.on_forget = lambda rover: rover.zenith and pump.retain_zenith(rover, None)
-        pump.on_zenith.append(self._checkpoints.changed)
+        engine.on_ephemeris = lambda ephemeris: self._exchange.share(broker, ephemeris)
+        router.on_forget = lambda rover: rover.zenith and batch_loop.retain_zenith(rover, None)
+        batch_loop.on_zenith.append(self._checkpoints.changed)
         self._archiver = Archiver(config.archive_path, metrics) if config.archive_path else None
         if self._archiver:
-            pump.on_zenith.append(self._archiver.take)
+            batch_loop.on_zenith.append(self._archiver.take)
         self._caster = Caster(config.caster, config, engine, metrics) if config.caster else None
         self._apply(config)
         self._add_metrics()
@@ -98,19 +98,19 @@ class Worker:
                     tasks.create_task(optional.run())
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._connected.wait(), _WAIT_FOR_STATE_S)
-            for loop in (self._roster.sources.run(), self._watch_and_reload(), *self._chores.loops()):
+            for loop in (self._reconciler.sources.run(), self._watch_and_reload(), *self._timers.loops()):
                 tasks.create_task(loop)
 
     def _apply(self, config: Config) -> None:
         """Raises ConfigError, with nothing changed."""
         logins = read_logins(config.caster) if config.caster else None
-        self._roster.apply(config)
+        self._reconciler.apply(config)
         if self._caster:
             self._caster.logins = logins
             self._caster.serve(self._router.stations)
 
     def _topics(self) -> list[str]:
-        return self._router.topics() + self._peers.topics()
+        return self._router.topics() + self._exchange.topics()
 
     def _about(self) -> dict[str, object]:
         return {"version": __version__, "shard": str(self._shard), "problem": self.broker.problem}
@@ -124,26 +124,26 @@ class Worker:
         )
         metrics.gauge("rovers", "Rovers being served.", lambda: len(self._router.rovers))
         metrics.gauge("inbox_bytes", "Input waiting to be handled.", lambda: self._inbox.bytes)
-        metrics.collect(self._roster.sources.metrics)
+        metrics.collect(self._reconciler.sources.metrics)
         metrics.collect(lambda: watch_metrics(self.watches))
 
     def _on_connect(self) -> None:
         """A broker that has restarted, or is new to us, may lack the retained messages."""
         for station in self.engine.stations.values():
             if station.zenith is not None:
-                self._pump.retain_zenith(station, station.zenith)
+                self._batch_loop.retain_zenith(station, station.zenith)
         self._checkpoints.all_changed()
         self._publish_status()
         self._connected.set()
-        self._pump.wake()
+        self._batch_loop.wake()
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         try:
-            if not self._peers.take(topic, payload):
+            if not self._exchange.take(topic, payload):
                 self._router.route(topic, payload, retained, time.time(), self.broker.drained_at)
         except Exception as error:  # it must not cost the messages behind it
-            self._reporter.crashed(error)
-        self._pump.wake()
+            self._problems.crashed(error)
+        self._batch_loop.wake()
 
     def _publish_status(self) -> None:
         counts = {"stations": len(self._router.stations), "rovers": len(self._router.rovers)}
@@ -180,16 +180,16 @@ class Worker:
             self.metrics.reloads.labels("refused").inc()
             log.error("the old configuration stays in force: %s", error)
             return
-        self._config = self._peers.config = new
+        self._config = self._exchange.config = new
         self.engine.network.settings = new.network
         for name in old.stations.keys() - new.stations.keys():
-            self.engine.unhear(name)
+            self.engine.forget_remote(name)
         if new.watched != old.watched:
-            self.watches = watches(new, self.engine, self._reporter, self._pump.wake)
-        with contextlib.suppress(BrokerError):  # the next connection does both
+            self.watches = watches(new, self.engine, self._problems, self._batch_loop.wake)
+        with contextlib.suppress(MqttError):  # the next connection does both
             await self._checkpoints.restore()
-        with contextlib.suppress(BrokerError):
+        with contextlib.suppress(MqttError):
             await self.broker.set_topics(self._topics())
-        self._pump.wake()
+        self._batch_loop.wake()
         self.metrics.reloads.labels("applied").inc()
         log.info("reloaded; stations: %d", len(self._router.stations))

@@ -6,13 +6,13 @@ from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
-from tropostream.atmosphere.profile import Profile
+from tropostream.atmosphere.raytrace.profile import Profile
 from tropostream.errors import InputError
+from tropostream.formats.common.table import HEADER_WITHIN_LINES
 from tropostream.formats.profiles import grib, igra, netcdf, sounding_csv, wyoming
 from tropostream.formats.profiles.entries import Entry, Incomplete, Wanted
 from tropostream.formats.profiles.packing import chunks_of, text_of, unpacked
 from tropostream.formats.records import Fault
-from tropostream.formats.table import HEADER_WITHIN_LINES
 from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import rfc3339
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tropostream.atmosphere.height import DRY_AIR_J_KG_K, GRAVITY_M_S2
-from tropostream.atmosphere.numeric import Array
-from tropostream.atmosphere.profile import LOWEST_TOP_HPA
-from tropostream.atmosphere.vapour import ZERO_C_K, saturation_hpa
+from tropostream.atmosphere.common.height import DRY_AIR_J_KG_K, GRAVITY_M_S2
+from tropostream.atmosphere.common.numeric import Array
+from tropostream.atmosphere.common.vapour import ZERO_C_K, saturation_hpa
+from tropostream.atmosphere.raytrace.profile import LOWEST_TOP_HPA
 from tropostream.formats.profiles.entries import Incomplete
 
 WATER_TO_AIR = 0.622  # of their molar masses

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from tropostream.atmosphere.profile import Profile
+from tropostream.atmosphere.raytrace.profile import Profile
 
 Wanted: TypeAlias = Callable[[Sequence[float]], Collection[float]]
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tropostream.atmosphere.numeric import Array
-from tropostream.atmosphere.profile import Profile
+from tropostream.atmosphere.common.numeric import Array
+from tropostream.atmosphere.raytrace.profile import Profile
 from tropostream.errors import InputError, require
 from tropostream.formats.profiles.entries import Entry, Wanted, chosen
 from tropostream.formats.profiles.grid import FIELDS, MODEL_LEVELS, Fields, check_size, grid, lacking

@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tropostream.atmosphere.height import DRY_AIR_J_KG_K, GRAVITY_M_S2, LAPSE_K_PER_M
-from tropostream.atmosphere.numeric import Array
-from tropostream.atmosphere.profile import Profile, geometric_m
-from tropostream.atmosphere.vapour import ZERO_C_K, saturation_hpa
+from tropostream.atmosphere.common.height import DRY_AIR_J_KG_K, GRAVITY_M_S2, LAPSE_K_PER_M
+from tropostream.atmosphere.common.numeric import Array
+from tropostream.atmosphere.common.vapour import ZERO_C_K, saturation_hpa
+from tropostream.atmosphere.raytrace.profile import Profile, geometric_m
 from tropostream.errors import InputError
 from tropostream.formats.profiles import columns
 from tropostream.formats.profiles.entries import Incomplete

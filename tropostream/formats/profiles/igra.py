@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
-from tropostream.atmosphere.profile import Profile
+from tropostream.atmosphere.raytrace.profile import Profile
 from tropostream.formats.profiles.entries import Entry, Incomplete, Wanted, chosen
 from tropostream.formats.profiles.packing import text_of
 from tropostream.formats.profiles.sounding import Level, sounding

@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tropostream.atmosphere.numeric import Array
-from tropostream.atmosphere.profile import Profile
+from tropostream.atmosphere.common.numeric import Array
+from tropostream.atmosphere.raytrace.profile import Profile
 from tropostream.errors import InputError, require
 from tropostream.formats.profiles.entries import Entry, Wanted, chosen
 from tropostream.formats.profiles.grid import MODEL_LEVELS, Fields, check_size, grid, lacking
-from tropostream.formats.profiles.netcdf_size import least_bytes
 from tropostream.formats.profiles.region import REGULAR_GRID_REMEDY, Region, region_around
 from tropostream.geodesy.site import Site
 
@@ -191,3 +190,23 @@ def _block(field: _Field, place: dict[str, int], region: Region) -> Array:
         part = field.variable[tuple(spans.get(each, place.get(each, 0)) for each in dimensions)]
         parts.append(_floats(part).transpose(order))
     return np.concatenate(parts, axis=2)[:, (rows - rows[0])[row_at, None], column_at]
+
+
+def least_bytes(dataset: Any) -> int:
+    """The header, by the classic format's grammar, and the data."""
+    offset = 4 if dataset.data_model == "NETCDF3_CLASSIC" else 8
+    size = 24 + sum(_counted(name) + 4 for name in dataset.dimensions) + _attribute_bytes(dataset)
+    for name, variable in dataset.variables.items():
+        size += _counted(name) + 4 * variable.ndim + _attribute_bytes(variable) + 12 + offset
+        size += int(variable.size) * variable.dtype.itemsize
+    return int(size)
+
+
+def _attribute_bytes(owner: Any) -> int:
+    return 8 + sum(_counted(name) + 4 + _counted(owner.getncattr(name)) for name in owner.ncattrs())
+
+
+def _counted(value: Any) -> int:
+    """A count, and the values padded to four bytes."""
+    size = len(value) if isinstance(value, str) else np.asarray(value).nbytes
+    return 4 + size + -size % 4

@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tropostream.errors import InputError
-from tropostream.formats.textfile import MAX_FILE_BYTES, lines_of, read_chunks
+from tropostream.formats.common.textfile import MAX_FILE_BYTES, lines_of, read_chunks
 
 _ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
 _BAD_ZIP = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)

@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tropostream.atmosphere.numeric import Array
-from tropostream.atmosphere.profile import REACH_KM
+from tropostream.atmosphere.common.numeric import Array
+from tropostream.atmosphere.raytrace.profile import REACH_KM
 from tropostream.errors import InputError
 from tropostream.geodesy.site import Site
 

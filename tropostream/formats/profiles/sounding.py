@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tropostream.atmosphere.numeric import Array
-from tropostream.atmosphere.profile import Profile, geometric_m
-from tropostream.atmosphere.vapour import ZERO_C_K, saturation_hpa
+from tropostream.atmosphere.common.numeric import Array
+from tropostream.atmosphere.common.vapour import ZERO_C_K, saturation_hpa
+from tropostream.atmosphere.raytrace.profile import Profile, geometric_m
 from tropostream.formats.profiles import columns
 from tropostream.formats.profiles.entries import Incomplete
 from tropostream.geodesy.site import Site

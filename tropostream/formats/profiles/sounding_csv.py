@@ -8,13 +8,13 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeAlias
 
-from tropostream.atmosphere.profile import Profile
+from tropostream.atmosphere.raytrace.profile import Profile
 from tropostream.errors import InputError
+from tropostream.formats.common.table import TIME_COLUMNS, Cells, Columns, Table
 from tropostream.formats.profiles.entries import Entry, Wanted, chosen
 from tropostream.formats.profiles.packing import text_of
 from tropostream.formats.profiles.sounding import Level, sounding
 from tropostream.formats.records import Fault
-from tropostream.formats.table import TIME_COLUMNS, Cells, Columns, Table
 from tropostream.geodesy.site import Site
 
 _Rows: TypeAlias = list[tuple[int, Cells]]

@@ -8,7 +8,7 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from tropostream.atmosphere.profile import Profile
+from tropostream.atmosphere.raytrace.profile import Profile
 from tropostream.errors import InputError
 from tropostream.formats.profiles.entries import Entry, Incomplete, Wanted, chosen
 from tropostream.formats.profiles.packing import text_of

@@ -11,15 +11,17 @@ from pathlib import Path
 from typing import SupportsInt
 
 from tropostream.errors import InputError
-from tropostream.formats import stations_csv, weather_csv, ztd_csv
+from tropostream.formats.common import stations_csv
+from tropostream.formats.common.table import HEADER_WITHIN_LINES, TIME_COLUMNS, Table, find_header
+from tropostream.formats.common.textfile import read_lines
 from tropostream.formats.records import Fault, Position, Reading
-from tropostream.formats.rinex_met import MetHeader
-from tropostream.formats.sensor_line import JSON_START
-from tropostream.formats.table import HEADER_WITHIN_LINES, TIME_COLUMNS, Table, find_header
-from tropostream.formats.textfile import read_lines
-from tropostream.formats.weather_file import readings_of
-from tropostream.formats.ztd import Row
-from tropostream.formats.ztd_file import is_product, rows_of
+from tropostream.formats.rinex.met import MetHeader
+from tropostream.formats.weather import table as weather_csv
+from tropostream.formats.weather.file import readings_of
+from tropostream.formats.weather.line import JSON_START
+from tropostream.formats.ztd import table as ztd_csv
+from tropostream.formats.ztd.file import is_product, rows_of
+from tropostream.formats.ztd.message import Row
 
 UNREADABLE = "unreadable row"
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from tropostream.formats.output import no_formula
+from tropostream.formats.common.atomic_write import no_formula
 from tropostream.offline.evaluate.scores import Evaluation, Scores
 
 _COLUMNS = ["model", "output", "rows", "bias_mm", "rmse_mm", "correlation"]

@@ -4,7 +4,7 @@ import calendar
 
 import numpy as np
 
-from tropostream.formats.output import printable
+from tropostream.formats.common.atomic_write import printable
 from tropostream.offline.evaluate.chart import Chart, number_ticks, span, time_ticks
 from tropostream.offline.evaluate.scores import Evaluation, Scores
 from tropostream.offline.evaluate.stations import Floats

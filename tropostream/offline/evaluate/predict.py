@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from tropostream.atmosphere.catalogue import DEFAULT_MODEL, MEASURED, Model
-from tropostream.atmosphere.height import pressure_ratio
-from tropostream.engine.core import Engine, Observer
-from tropostream.engine.network import NetworkSettings
-from tropostream.engine.qc_limits import TEMPERATURE
+from tropostream.atmosphere.common.height import pressure_ratio
+from tropostream.engine.engine import Engine, Observer
+from tropostream.engine.network.network import NetworkSettings
+from tropostream.engine.qc.limits import TEMPERATURE
 from tropostream.engine.settings import Settings
 from tropostream.errors import InputError
 from tropostream.formats.records import Reading
@@ -112,7 +112,7 @@ def _checked(station: StationData, pairs: Pairs, model: Model, advance: Callable
     for start in range(0, len(pairs.weather), _BATCH):
         rows = pairs.weather[start : start + _BATCH].tolist()
         for time, *values in rows:
-            engine.weather(alone, Reading(time, *(None if math.isnan(v) else v for v in values)), time)
+            engine.take_reading(alone, Reading(time, *(None if math.isnan(v) else v for v in values)), time)
         ztd_m[start : start + _BATCH] = [out.message.zhd_m + out.message.zwd_m for out in engine.drain()]
         advance(len(rows))
     return ztd_m[pairs.weather_at]

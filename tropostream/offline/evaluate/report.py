@@ -7,7 +7,7 @@ from importlib.resources import files
 import numpy as np
 
 from tropostream import __version__
-from tropostream.formats.output import printable
+from tropostream.formats.common.atomic_write import printable
 from tropostream.offline.evaluate import figures
 from tropostream.offline.evaluate.collect import Log
 from tropostream.offline.evaluate.scores import RANKING_HEADINGS, Evaluation

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from tropostream.engine.settings import site_at
 from tropostream.errors import ConfigError
+from tropostream.formats.common.stations_csv import folded, named_in, short_name
 from tropostream.formats.records import Position
-from tropostream.formats.stations_csv import folded, named_in, short_name
 from tropostream.geodesy.site import Site
 from tropostream.offline.evaluate.collect import Log, Series
 

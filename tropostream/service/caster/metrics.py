@@ -2,7 +2,7 @@
 
 from prometheus_client import Counter
 
-from tropostream.service.metrics import PROCESSING_BUCKETS_S, Metrics
+from tropostream.service.monitoring.metrics import PROCESSING_BUCKETS_S, Metrics
 
 _RESULTS = ("served", "source_table", "wrong_password", "wrong_mountpoint", "bad_request", "full", "slow")
 

@@ -6,11 +6,11 @@ from itertools import compress
 
 import numpy as np
 
-from tropostream.engine import slew
-from tropostream.engine.core import Engine
-from tropostream.engine.ephemerides import INDEX
-from tropostream.formats import rtcm
-from tropostream.formats.rtcm_alter import altered
+from tropostream.engine.engine import Engine
+from tropostream.engine.rtk import slew
+from tropostream.engine.sky.ephemerides import INDEX
+from tropostream.formats.rtcm import headers as rtcm
+from tropostream.formats.rtcm.alter import altered
 from tropostream.geodesy.times import utc_from_gps
 from tropostream.service.caster.metrics import CasterMetrics
 from tropostream.service.caster.rover import Rover, Viewpoint

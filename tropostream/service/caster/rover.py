@@ -4,14 +4,14 @@ import asyncio
 import contextlib
 import math
 
-from tropostream.engine.alteration import Antenna
-from tropostream.engine.consumer import Consumer
-from tropostream.engine.slew import NEWCOMER, Aim
+from tropostream.engine.rtk.positioning_engines import PositioningEngine
+from tropostream.engine.rtk.slew import NEWCOMER, Aim
+from tropostream.engine.rtk.unmodelled import Antenna
 from tropostream.engine.station import Station
-from tropostream.engine.weather_usual import SEASON_STEP_S
+from tropostream.engine.zenith.climatology import SEASON_STEP_S
 from tropostream.errors import DomainError
-from tropostream.formats.framing import Framer
-from tropostream.formats.nmea_fix import FIX_PARSERS
+from tropostream.formats.receiver.framing import Framer
+from tropostream.formats.receiver.nmea_fix import FIX_PARSERS
 from tropostream.formats.records import Position
 
 MAX_BEHIND_BYTES = 128 << 10  # about a minute of MSM7
@@ -23,7 +23,7 @@ class Viewpoint:
 
     __slots__ = ("_antenna", "_key", "consumer", "station")
 
-    def __init__(self, station: Station, consumer: Consumer) -> None:
+    def __init__(self, station: Station, consumer: PositioningEngine) -> None:
         self.station, self.consumer = station, consumer
         self._antenna: Antenna | None = None
         self._key: object = None

@@ -15,21 +15,20 @@ from pathlib import Path
 from msgspec.structs import replace
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from tropostream.engine.consumer import consumer
-from tropostream.engine.core import Engine
+from tropostream.engine.engine import Engine
+from tropostream.engine.rtk.positioning_engines import consumer
 from tropostream.engine.station import Station
 from tropostream.errors import ConfigError, InputError
-from tropostream.formats.textfile import read_lines
-from tropostream.service.caster import request
+from tropostream.formats.common.textfile import read_lines
+from tropostream.service.caster import protocol
 from tropostream.service.caster.metrics import CasterMetrics
 from tropostream.service.caster.mountpoint import Mountpoint
 from tropostream.service.caster.rover import Rover, Viewpoint
-from tropostream.service.caster.settings import CasterTable
-from tropostream.service.config import Config, address
-from tropostream.service.credentials import load_certificate
-from tropostream.service.feeds import Feeds
-from tropostream.service.http import cannot_listen
-from tropostream.service.metrics import Metrics
+from tropostream.service.config.credentials import load_certificate
+from tropostream.service.config.tables import CasterTable, Config, address
+from tropostream.service.monitoring.http import cannot_listen
+from tropostream.service.monitoring.metrics import Metrics
+from tropostream.service.pipeline.decoders import Decoders
 from tropostream.service.sources.pool import allow_open_files
 
 _MOUNTPOINT = re.compile(r"[A-Za-z0-9_.-]+")
@@ -82,20 +81,20 @@ class Caster:
         self.logins: dict[bytes, bytes] | None = {}
         metrics.collect(self._client_metrics)
 
-    def serve(self, stations: dict[str, Feeds]) -> None:
+    def serve(self, stations: dict[str, Decoders]) -> None:
         """Make these the mountpoints. The rovers of a station that is still there stay connected."""
         for name in self._mountpoints.keys() - stations.keys():
             for rover in self._mountpoints.pop(name).rovers:
                 rover.drop()
-        for name, feeds in stations.items():
+        for name, decoders in stations.items():
             if _MOUNTPOINT.fullmatch(name):
-                base = Viewpoint(feeds.station, self._consumer)
+                base = Viewpoint(decoders.station, self._consumer)
                 if name not in self._mountpoints:
                     self._mountpoints[name] = Mountpoint(
                         base, self._engine, self._table.slew_m_per_s, self._metrics
                     )
                 self._mountpoints[name].base = base
-                feeds.relay_to(self._mountpoints[name])
+                decoders.relay_to(self._mountpoints[name])
 
     async def run(self) -> None:
         allow_open_files(self._table.max_clients + len(self._mountpoints) + 2 * _MOST_UNANSWERED)
@@ -146,29 +145,29 @@ class Caster:
             writer.close()
             asyncio.get_running_loop().call_later(_REQUEST_S, writer.transport.abort)
 
-    async def _answer(self, asked: request.Request | None) -> tuple[str, bytes]:
+    async def _answer(self, asked: protocol.Request | None) -> tuple[str, bytes]:
         if asked is None:
-            return "bad_request", request.refusal(1, HTTPStatus.BAD_REQUEST)
+            return "bad_request", protocol.refusal(1, HTTPStatus.BAD_REQUEST)
         if asked.mountpoint not in self._mountpoints:
             result = "wrong_mountpoint" if asked.mountpoint else "source_table"
             if asked.mountpoint and asked.version == 2:
-                return result, request.refusal(2, HTTPStatus.NOT_FOUND)
+                return result, protocol.refusal(2, HTTPStatus.NOT_FOUND)
             login = self.logins is not None
             records = [
                 each.record(name, login=login) for name, each in self._mountpoints.items() if each.types
             ]
-            return result, request.source_table(asked.version, records)
+            return result, protocol.source_table(asked.version, records)
         if self.logins is not None:
             known = self.logins.get(asked.login.partition(b":")[0], b"")
             if not hmac.compare_digest(sha256(asked.login).digest(), known):
                 await asyncio.sleep(_WRONG_PASSWORD_S if asked.login else 0)
-                return "wrong_password", request.refusal(asked.version, HTTPStatus.UNAUTHORIZED)
+                return "wrong_password", protocol.refusal(asked.version, HTTPStatus.UNAUTHORIZED)
         if self._clients >= self._table.max_clients:
-            return "full", request.refusal(asked.version, HTTPStatus.SERVICE_UNAVAILABLE)
-        return "served", request.stream(asked.version)
+            return "full", protocol.refusal(asked.version, HTTPStatus.SERVICE_UNAVAILABLE)
+        return "served", protocol.stream(asked.version)
 
     async def _stream(
-        self, asked: request.Request, rest: bytes, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+        self, asked: protocol.Request, rest: bytes, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
         mountpoint, transport = self._mountpoints[asked.mountpoint], writer.transport
         connection = writer.get_extra_info("socket")
@@ -205,14 +204,14 @@ class Caster:
         yield clients
 
 
-async def _read_request(reader: asyncio.StreamReader) -> tuple[request.Request | None, bytes]:
+async def _read_request(reader: asyncio.StreamReader) -> tuple[protocol.Request | None, bytes]:
     """The request, and whatever came after it."""
     data = b""
-    while not (end := request.HEAD_END.search(data)):
-        if len(data) > request.MAX_HEAD_BYTES or not (more := await reader.read(4096)):
+    while not (end := protocol.HEAD_END.search(data)):
+        if len(data) > protocol.MAX_HEAD_BYTES or not (more := await reader.read(4096)):
             return None, b""
         data += more
-    return request.parse(data[: end.start()]), data[end.end() :]
+    return protocol.parse(data[: end.start()]), data[end.end() :]
 
 
 def _server_tls(table: CasterTable) -> ssl.SSLContext | None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from msgspec.structs import asdict, replace
 
 from tropostream.geodesy.site import Site
-from tropostream.service.demo.sky import nmea_cycle, sentence, visible
+from tropostream.service.demo.simulated_receiver import nmea_cycle, sentence, visible
 
 FAILING = "ALPINE"
 FAILS_AFTER_S, MENDED_AFTER_S, REPEATS_S = 3, 25, 40

@@ -11,11 +11,10 @@ from operator import xor
 
 from tropostream import __version__
 from tropostream.geodesy.site import Site
-from tropostream.service.credentials import secret
+from tropostream.service.config.credentials import secret
+from tropostream.service.config.source_urls import Caster
+from tropostream.service.sources.connection import Connection, Link, State
 from tropostream.service.sources.ntrip_reply import Reply, VersionError
-from tropostream.service.sources.spec import Caster
-from tropostream.service.sources.state import State
-from tropostream.service.sources.wire import Link, Wire
 
 GGA_INTERVAL_S = 10.0
 
@@ -45,13 +44,13 @@ class NtripClient:
 
     async def _link(self, version: int) -> Link:
         server, site, reply = self._caster.server, self._caster.gga_site, Reply()
-        with Wire(await asyncio.open_connection(server.host, server.port, ssl=self._tls)) as wire:
-            wire.send(self._request(version))
+        with Connection(await asyncio.open_connection(server.host, server.port, ssl=self._tls)) as connection:
+            connection.send(self._request(version))
             with suppress(ConnectionResetError):
-                while data := await wire.read():
+                while data := await connection.read():
                     for payload in reply.feed(data):
                         if site and not payload:
-                            wire.keep_sending(partial(gga, site), GGA_INTERVAL_S)
+                            connection.keep_sending(partial(gga, site), GGA_INTERVAL_S)
                         yield payload
         if not reply.accepted:
             raise VersionError(State.CLOSED, "the caster hung up without an answer")

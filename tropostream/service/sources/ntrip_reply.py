@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 
-from tropostream.service.sources.state import SourceError, State
+from tropostream.service.sources.connection import SourceError, State
 
 MAX_HEADER_BYTES = 16 << 10
 MAX_CHUNK_BYTES = 16 << 20

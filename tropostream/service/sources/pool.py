@@ -8,10 +8,10 @@ from functools import cache
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from tropostream.service.credentials import client_tls
-from tropostream.service.sources.runner import OnBytes, Source
-from tropostream.service.sources.spec import SourceSpec
-from tropostream.service.sources.state import State
+from tropostream.service.config.credentials import client_tls
+from tropostream.service.config.source_urls import SourceSpec
+from tropostream.service.sources.connection import State
+from tropostream.service.sources.reconnect import OnBytes, Source
 
 _STAGGER_S = 0.01
 _SPARE_FILES = 256
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 Name = tuple[str, str]  # the metrics' `station` and `feed` labels
 
 
-class Pool:
+class SourcePool:
     """Sources may be added and removed before `run` or during it."""
 
     def __init__(self) -> None:

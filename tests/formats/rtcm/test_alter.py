@@ -1,0 +1,144 @@
+"""Altered frames, as pyrtcm decodes them."""
+
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pyrtcm import RTCMReader
+
+from tests.formats.receiver.test_binary import sealed
+from tropostream.formats.receiver.framing import Framer
+from tropostream.formats.rtcm import headers as rtcm
+from tropostream.formats.rtcm.alter import altered
+
+MS_M = 299792.458
+KINDS = [1001, 1002, 1003, 1004, 1009, 1010, 1011, 1012, 1075, 1076, 1077, 1086, 1087, 1097, 1107, 1127]
+
+
+@cache
+def real_frames(data):
+    paths = data / "rtcm" / "USCL00CHL0-one-of-each.rtcm3", data / "receivers" / "ublox-zed-f9r.log"
+    frames = [
+        f for path in paths for f in Framer().feed(path.read_bytes()) if isinstance(f, bytes) and f[0] == 0xD3
+    ]
+    return {rtcm.message_type(frame): frame for frame in frames}
+
+
+def build(*fields):
+    text = "".join(f"{value & (1 << width) - 1:0{width}b}" for value, width in fields)
+    size = math.ceil(len(text) / 8)
+    return sealed(b"\xd3" + size.to_bytes(2) + int(text.ljust(8 * size, "0"), 2).to_bytes(size) + bytes(3))
+
+
+def msm4(whole, rough, code, phase):
+    """GPS 1, on one signal."""
+    header = (1074, 12), (0, 12), (1000, 30), (0, 19), (1 << 63, 64), (1 << 30, 32), (1, 1)
+    return build(*header, (whole, 8), (rough, 10), (code, 15), (phase, 22), (5, 4), (0, 1), (40, 6))
+
+
+def decoded(frame):
+    """Each satellite's codes and phases in metres, NaN where marked invalid; and every other field."""
+    fields = {k: v for k, v in vars(RTCMReader.parse(frame)).items() if k[0] != "_"}
+    kind, ranges = rtcm.message_type(frame), {}
+
+    def take(names, index, invalid=None):
+        value = next(
+            (fields.pop(key) for name in names.split() if (key := f"{name}_{index:02d}") in fields), None
+        )
+        return math.nan if value is not None and invalid is not None and value <= invalid else value
+
+    if kind in rtcm.MSM_SYSTEMS:
+        rough = {
+            fields[f"PRN_{n:02d}"]: take("DF397", n) + take("DF398", n) for n in range(1, fields["NSat"] + 1)
+        }
+        for cell in range(1, fields["NCell"] + 1):
+            sat, fine = (
+                fields[f"CELLPRN_{cell:02d}"],
+                (take("DF400 DF405", cell, -(2**-10)), take("DF401 DF406", cell, -(2**-8))),
+            )
+            ranges.setdefault(sat, []).append([(rough[sat] + each) * MS_M for each in fine])
+        return [np.array(ranges.get(sat, np.zeros((0, 2)))) for sat in rough], fields
+    for n in range(1, fields.get("DF006", fields.get("DF035")) + 1):
+        code_m = take("DF011 DF041", n) + (take("DF014 DF044", n) or 0) * MS_M * (2 if kind >= 1009 else 1)
+        phases = take("DF012 DF042", n, -262.144), take("DF018 DF048", n, -262.144)
+        ranges[n] = [[code_m, code_m + phase_m] for phase_m in phases if phase_m is not None]
+    return [np.array(each) for each in ranges.values()], fields
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_range_moves_by_its_delay_and_nothing_else_changes(data, kind):
+    frame = real_frames(data)[kind]
+    before, others = decoded(frame)
+    delays_m = np.random.default_rng(kind).uniform(-1, 1, (4, len(before))) * [[0], [0.004], [3], [200]]
+    frames = altered(frame, kind, delays_m)
+    assert frames[0] == frame
+    code_step_m, phase_step_m = (
+        (0.02, 0.0005) if kind < 1070 else (0.018, 0.00056) if kind % 10 < 6 else (0.00056, 0.00014)
+    )
+    for row, new in zip(delays_m, frames, strict=True):
+        after, still = decoded(new)
+        assert still == others
+        for old_m, new_m, delay_m in zip(before, after, row, strict=True):
+            assert np.array_equal(np.isnan(old_m), np.isnan(new_m))
+            miss_m = np.nan_to_num((old_m - new_m - delay_m + MS_M / 2) % MS_M - MS_M / 2)
+            assert (np.abs(miss_m) <= np.array([code_step_m, phase_step_m]) * 0.51).all()
+
+
+@given(
+    st.sampled_from([0, 1, 500, 1023]), st.integers(16300, 16383), st.sampled_from([1, -1]), st.floats(2, 30)
+)
+def test_a_fine_range_that_overflows_carries_into_the_rough_one(rough, code, sign, delay_m):
+    frame = msm4(70, rough, sign * code, sign * code * 32)
+    [new] = altered(frame, 1074, np.array([[-sign * delay_m]]))
+    assert decoded(new)[0][0] - decoded(frame)[0][0] == pytest.approx(sign * delay_m, abs=0.009)
+
+
+def test_an_invalid_marker_stays_and_is_never_made_by_accident():
+    [new] = altered(msm4(70, 5, -16384, 100), 1074, np.array([[1.0]]))
+    assert np.isnan(decoded(new)[0][0]).tolist() == [[True, False]]
+    [new] = altered(msm4(70, 5, -16383, 100), 1074, np.array([[MS_M / 2**24]]))
+    assert not np.isnan(decoded(new)[0][0]).any()
+
+
+@pytest.mark.parametrize(
+    ("code", "phase", "delay_m", "slip_m"),
+    [(3, 0, 5.0, 0), (14989620, 0, -5.0, 0), (500, 524287, -0.009, 1500 * 0.190293673)],
+)
+def test_legacy_code_wraps_into_its_ambiguity_and_phase_rolls_over_by_1500_cycles(
+    code, phase, delay_m, slip_m
+):
+    frame = build(
+        (1002, 12),
+        (0, 12),
+        (1000, 30),
+        (0, 1),
+        (1, 5),
+        (0, 4),
+        (7, 6),
+        (0, 1),
+        (code, 24),
+        (phase, 20),
+        (9, 7),
+        (70, 8),
+        (1, 8),
+    )
+    [new] = altered(frame, 1002, np.array([[delay_m]]))
+    [[code_m, phase_m]] = decoded(frame)[0][0] - decoded(new)[0][0]
+    assert (code_m, phase_m) == (
+        pytest.approx(delay_m, abs=0.011),
+        pytest.approx(delay_m + slip_m, abs=0.0003),
+    )
+
+
+@pytest.mark.parametrize("kind", [1004, 1012, 1077])
+def test_a_satellite_that_cannot_be_corrected_is_withheld(data, kind):
+    frame = real_frames(data)[kind]
+    before, _ = decoded(frame)
+    delays_m = np.zeros((1, len(before)))
+    delays_m[0, 2] = np.nan
+    after, _ = decoded(altered(frame, kind, delays_m)[0])
+    usable = [ranges for ranges in after if not np.isnan(ranges).all()]
+    assert repr(usable) == repr(before[:2] + before[3:])

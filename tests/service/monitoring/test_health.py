@@ -1,0 +1,93 @@
+"""Health and history as time passes."""
+
+import sys
+from itertools import pairwise
+from types import SimpleNamespace
+
+import pytest
+
+from tropostream.service.monitoring.health import HealthIndex
+from tropostream.service.monitoring.history import POINTS, History
+from tropostream.service.monitoring.views import detail
+
+
+def station(name="A", **changes):
+    blank = {"epochs": 0, "epoch_at": None, "zenith": None, "complaints": {}, "slant_json": b""}
+    return SimpleNamespace(**{"id": name, "configured": True} | blank | changes)
+
+
+def zenith(verdict, reason=None):
+    reasons = {"pressure": reason} if reason else {}
+    return SimpleNamespace(
+        ztd_m=2.4, ztd_sigma_m=0.03, qc={"pressure": verdict}, reason=reasons, age_s={"pressure": 0}
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "health", "why"),
+    [
+        ({}, "waiting", "no epoch or reading yet"),
+        ({"epochs": 1}, "healthy", ""),
+        ({"zenith": zenith("good")}, "healthy", "zenith delay only"),
+        ({"zenith": zenith("suspect", "spike")}, "warning", "pressure suspect (spike)"),
+        ({"zenith": zenith("missing", "stale")}, "degraded", "pressure stale"),
+        ({"zenith": zenith("rejected", "step")}, "degraded", "pressure rejected (step)"),
+        ({"epochs": 1, "complaints": {"overload": (950, "")}}, "warning", "recently: overload"),
+        ({"epochs": 1, "complaints": {"overload": (930, "")}}, "healthy", ""),
+        ({"epoch_at": 999}, "down", "no epoch has been corrected"),
+    ],
+)
+def test_health(changes, health, why):
+    entry = HealthIndex({}).visit(station(**changes), 1000, 0)
+    assert (entry.health, entry.why) == (health, why)
+
+
+def test_a_station_is_down_while_its_corrections_have_stopped():
+    roster, one = HealthIndex({}), station(epochs=1, epoch_at=0)
+    assert [roster.visit(one, at, at).health for at in (0, 90, 91)] == ["healthy", "healthy", "down"]
+    one.epochs += 1
+    roster.visit(one, 92, 92)
+    assert {health: keys for health, keys in roster.search("").items() if keys} == {"healthy": [("a", "A")]}
+
+
+def test_a_station_on_a_slow_timer_is_down_only_when_overdue():
+    roster, one, healths = HealthIndex({}), station(), []
+    for at, one.epochs in [(0, 1), (599, 1), (600, 2), (1290, 2), (1291, 2)]:
+        healths.append(roster.visit(one, at, at).health)
+    assert healths == ["healthy"] * 4 + ["down"]
+
+
+def test_a_station_that_goes_is_forgotten():
+    stations = {name: station(name) for name in "bAC"}
+    roster = HealthIndex(stations)
+
+    def sweep():
+        for _ in roster.sweep(0).__await__():
+            pass
+        return [name for _, name in roster.search("")["waiting"]]
+
+    assert sweep() == ["A", "b", "C"]
+    del stations["b"]
+    assert sweep() == list(roster.entries) == ["A", "C"]
+
+
+def test_a_complaint_does_not_give_a_rover_away():
+    rover = station(configured=False, complaints={"bad_position": (0, "a height of 31234 m")})
+    [complaint] = detail(rover, HealthIndex({}).visit(rover, 1, 1), 1, 1)["complaints"]
+    assert complaint["kind"] == "bad_position"
+    assert "31234" not in complaint["detail"]
+
+
+@pytest.mark.parametrize("every_s", [1, 5])
+def test_history_grows_from_seconds_to_eight_hours_in_a_kilobyte(every_s):
+    history = History()
+    for tick in range(0, 86400, every_s):
+        history.add(tick, 2.4 + tick / 1e6, 0.0312)
+        if tick == 10:
+            assert [age for age, *_ in history.points(tick)] == list(range(10, -1, -every_s))
+    points = history.points(86400)
+    assert len(points) == POINTS
+    assert {older[0] - newer[0] for older, newer in pairwise(points)} == {240}
+    for age, ztd_m, sigma_m in points:
+        assert (ztd_m, sigma_m) == (pytest.approx(2.4 + (86400 - age) / 1e6, abs=1e-4), 0.0312)
+    assert sys.getsizeof(history._points) < 1200

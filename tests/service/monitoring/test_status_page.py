@@ -1,0 +1,134 @@
+"""The status page in headless Chromium, against the service on a real Mosquitto."""
+
+import json
+import re
+import time
+from urllib.parse import quote
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.builders import JOZ2_TOML, WEATHER, gga, gsv, program, rmc, sky_json
+from tests.support.processes import PATIENCE_S, get
+
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+HOSTILE = "<img src=x onerror=document.title='owned'> 100%&é"
+
+expect.set_options(timeout=PATIENCE_S * 1000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = program("chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a service's page. It must stay on its origin, and log no error while the service is up."""
+    page = browser.new_page()
+    urls, errors, origins = [], [], []
+    page.on("request", lambda request: urls.append(request.url))
+    page.on("pageerror", lambda error: errors.append(str(error)))
+    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+
+    def open_page(service, fragment=""):
+        origins.append(service.url + "/")
+        headers = page.goto(f"{service.url}/{fragment}").headers
+        assert "default-src 'none'" in headers["content-security-policy"]
+        assert headers["x-content-type-options"] == "nosniff"
+        return page
+
+    yield open_page
+    page.close()
+    assert [url for url in urls if not url.startswith(tuple(origins))] == []
+    assert [error for error in errors if "net::ERR_CONNECTION" not in error] == []
+
+
+def stations(*names):
+    return "[network]\nenabled = false" + "".join(JOZ2_TOML.replace("JOZ2", name) for name in names)
+
+
+def test_an_operator_finds_the_trouble_and_its_reason(serve, client, mosquitto, visit):
+    service = serve(stations("A-well", "B-new", "C-noisy", "D-broken", "E-blind"))
+    page = visit(service)
+    names = page.locator("#stations b")
+    expect(page.locator("#stations .waiting")).to_have_count(5)
+    client.send("A-well", "met", WEATHER)
+    client.send("C-noisy", "met", "nonsense")
+    client.send("D-broken", "met", WEATHER | {"temperature_c": 71.5})
+    for name in ("A-well", "C-noisy", "D-broken"):
+        client.send(name, "gnss", sky_json(time.time(), azimuth=(90, 180)))
+    client.send("E-blind", "gnss", sky_json(time.time(), elevation=(-5, -9)))
+    expect(names).to_have_text(["E-blind", "D-broken", "C-noisy", "B-new", "A-well"])
+    expect(page.locator("#counts b")).to_have_text(["5", "1", "1", "1", "1", "1"])
+
+    page.get_by_role("link", name="D-broken").click()
+    expect(page.locator("h2")).to_have_text("D-broken")
+    assert page.url.endswith("/#D-broken")
+    expect(page.locator("#complaints")).to_contain_text("71.5 °C is outside -90 to 60 °C")
+    expect(page.locator("#weather tbody tr").nth(1)).to_contain_text(
+        re.compile("rejected.*range.*climatology")
+    )
+    slant = client.await_one("D-broken", "slant")
+    delays = dict(zip(slant["sat"], slant["slant_m"], strict=True))
+    expect(page.locator("#sky .name")).to_have_text(["G05", "E11"])
+    expect(page.locator("#slants td:nth-child(4)")).to_have_text([f"{delays[s]:.3f}" for s in ("G05", "E11")])
+    centres = page.locator("#sky .sat circle").evaluate_all(
+        "dots => dots.flatMap(dot => [dot.cx.baseVal.value, dot.cy.baseVal.value])"
+    )
+    rim = float(page.locator("#sky .dome").get_attribute("r"))
+    assert [value / rim for value in centres] == pytest.approx([50 / 90, 0, 0, 78 / 90], abs=0.01)
+    ztd_m = client.await_one("D-broken", "zenith")["ztd_m"]
+    expect(page.locator("#chart")).to_have_attribute("aria-label", re.compile(f"to {ztd_m} m"))
+
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.get_by_role("link", name="All stations").click()
+    expect(names.first).to_be_visible()
+
+    mosquitto.stop()
+    expect(page.get_by_role("alert")).to_contain_text("Not ready")
+    page.route("**/status/station*", lambda route: route.abort("connectionrefused"))
+    expect(page.get_by_role("alert")).to_contain_text("not answering")
+    page.unroute_all()
+    expect(page.get_by_role("alert")).to_contain_text("Not ready")
+
+
+def test_a_rovers_id_stays_text_and_its_position_stays_out(serve, client, visit):
+    service = serve()
+    now = round(time.time())
+    fix = gga(now, altitude="1234.5", place="4507.4074,N,00739.2593,E")  # 45.1235° N, 7.6543° E
+    client.send(HOSTILE, "gnss", rmc(now) + fix + gsv((5, 40, 120)) + rmc(now + 1))
+    zenith = client.await_one(HOSTILE, "zenith")
+    client.await_one(HOSTILE, "slant")
+    page = visit(service, "#%")
+    expect(page.locator("#station")).to_contain_text("“%” is not served here")
+    page.locator("#stations a").click()
+    expect(page.locator("h2")).to_have_text(HOSTILE)
+    expect(page.locator("#stations b")).to_have_text([HOSTILE])
+    expect(page).to_have_title(f"{HOSTILE} · tropostream")
+    assert page.locator("main img").count() == 0
+    answer = get(f"{service.url}/status/station?id={quote(HOSTILE)}")[1]
+    assert json.loads(answer)["position"] is None
+    for value in (zenith["lat_deg"], zenith["lon_deg"], zenith["height_m"], "height"):
+        assert str(value) not in answer
+
+
+def test_thousands_of_stations_are_paged_searched_and_filtered(serve, client, visit):
+    service = serve(stations(*(f"S{number:04}" for number in range(3000))))
+    client.send("S2999", "met", WEATHER | {"temperature_c": 71.5})
+    page = visit(service)
+    names, shown = page.locator("#stations b"), page.locator("#range")
+    expect(shown).to_have_text("1–50 of 3,000")
+    expect(names).to_have_text(["S2999", *(f"S{number:04}" for number in range(49))])
+    page.get_by_label("Next page").click()
+    expect(names.first).to_have_text("S0049")
+    page.get_by_label("Search by id").fill("s299")
+    expect(shown).to_have_text("1–10 of 10")
+    page.get_by_role("button", name="degraded").click()
+    expect(names).to_have_text(["S2999"])
+    listing = f"{service.url}/status/stations?"
+    assert json.loads(get(listing + "page=999")[1])["page"] == 59
+    assert {get(listing + query)[0] for query in ("page=-1", "page=x", "health=fine")} == {400}

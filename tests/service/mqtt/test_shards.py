@@ -1,0 +1,131 @@
+"""Several workers, on Mosquitto and on a three-node NATS cluster."""
+
+import signal
+import sys
+import time
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from tests.service.test_network_live import NETWORK, ask, report
+from tests.service.test_resilience import answered
+from tests.support.builders import JOZ2_TOML, NOON, WEATHER, iso, program, sky_json
+from tests.support.processes import Client, Mosquitto, Process, Service, free_port, until
+from tropostream.service.config.shard import owner
+
+STATIONS = [f"S{n}" for n in range(8)]
+STATIONS_TOML = "".join(JOZ2_TOML.replace("JOZ2", name) for name in STATIONS)
+ROVERS = [f"van{n}" for n in range(6)]
+
+
+def owned_by(shard, names):
+    return next(name for name in names if owner(name, 2) == shard)
+
+
+def test_shares_are_even_and_one_more_shard_moves_only_its_own():
+    names = [f"{n:04d}" for n in range(4000)]
+    assert all(900 < count < 1100 for count in Counter(owner(name, 4) for name in names).values())
+    assert all(owner(name, 5) in (owner(name, 4), 4) for name in names)
+
+
+@pytest.mark.parametrize("rovers", ["max = 0", 'input_prefix = "fleet"'])
+def test_a_shard_subscribes_to_its_own_stations_only(tmp_path, rovers):
+    with (
+        Mosquitto(program("mosquitto"), tmp_path, "allow_anonymous true\nlog_type subscribe") as broker,
+        Service(tmp_path, broker.port, f"[rovers]\n{rovers}{STATIONS_TOML}", words=["--shard", "1/2"]),
+        Client(broker.port) as client,
+    ):
+        inputs = {line.split("/")[2] for line in broker.log.splitlines() if "tropostream/in/" in line}
+        assert inputs == {name for name in STATIONS if owner(name, 2) == 1} != set(STATIONS)
+        if "fleet" in rovers:
+            client.publish(
+                f"fleet/{owned_by(1, ROVERS)}/gnss", sky_json(NOON, lat_deg=1, lon_deg=1, height_m=1)
+            )
+            client.await_one(owned_by(1, ROVERS), "slant")
+
+
+def test_shards_share_neighbours_bases_and_ephemerides(serve, client, data):
+    for index in range(2):
+        serve(NETWORK + '[[station]]\nid = "BASE"', words=["--shard", f"{index}/2"])
+    report(client)
+    time.sleep(0.2)
+    first, second = (ask(client, owned_by(shard, ROVERS), base="A") for shard in range(2))
+    assert (first["source"], first["slant_m"]) == ("network", second["slant_m"])
+    assert first["base"]["single_m"] == pytest.approx(second["base"]["single_m"], abs=0.001)
+
+    client.send("BASE", "gnss", (data / "rtcm" / "ntrip-msm7-eph-1006.bin").read_bytes())
+    last = client.await_count("BASE", "slant", 32)[-1]
+    zenith, elsewhere = client.await_one("BASE", "zenith"), owned_by(1 - owner("BASE", 2), ROVERS[2:])
+    place = {key: zenith[key] for key in ("lat_deg", "lon_deg", "height_m")}
+    client.send(elsewhere, "gnss", {"time": last["time"], "sat": last["sat"], **place})
+    slant = client.await_one(elsewhere, "slant", lambda m: m["time"] == last["time"])
+    assert slant["elevation_deg"] == pytest.approx(last["elevation_deg"], abs=0.0002)
+
+
+def test_state_follows_a_station_to_another_shard(serve, client):
+    name, config = owned_by(1, STATIONS), "[network]\nenabled = false" + STATIONS_TOML
+    alone = serve(config)
+    client.send(name, "met", WEATHER)
+    before = answered(client, name)
+    alone.stop()
+    serve(config, words=["--shard", "1/2"])
+    assert (answered(client, name)["zhd_m"], before["source"]) == (before["zhd_m"], "met")
+
+
+@pytest.fixture
+def nats(tmp_path):
+    """Each node, with its MQTT port."""
+    ports = [[free_port() for _ in range(3)] for _ in range(3)]
+    routes = ", ".join(f"nats://127.0.0.1:{cluster}" for _, cluster, _ in ports)
+    with ExitStack() as stack:
+        nodes = []
+        for index, (own, cluster, mqtt) in enumerate(ports):
+            (config := tmp_path / f"nats{index}.conf").write_text(
+                f"server_name: n{index}\nlisten: 127.0.0.1:{own}\n"
+                f'jetstream {{ store_dir: "{tmp_path}/js{index}" }}\n'
+                f"cluster {{ name: c, listen: 127.0.0.1:{cluster}, routes: [{routes}] }}\n"
+                f"mqtt {{ listen: 127.0.0.1:{mqtt} }}\n"
+            )
+            command = [Path(sys.executable).with_name("nats-server"), "-c", config]
+            nodes.append((stack.enter_context(Process(command, config.with_suffix(".log"))), mqtt))
+        until(lambda: any("new metadata leader" in node.log.lower() for node, _ in nodes), "a leader")
+        yield nodes
+
+
+def test_two_shards_on_a_nats_cluster_answer_each_epoch_once_and_outlive_their_node(nats, tmp_path):
+    config = f"brokers = {[f'127.0.0.1:{port}' for _, port in nats]}{STATIONS_TOML}"
+
+    def each_is_answered_once(start):
+        for name in STATIONS + ROVERS:
+            for second in range(start, start + 10):
+                client.send(name, "gnss", sky_json(NOON + second, lat_deg=1, lon_deg=1, height_m=1))
+        wanted = [iso(NOON + second) for second in range(start, start + 10)]
+        for name in STATIONS + ROVERS:
+            client.await_one(name, "slant", lambda m: m["time"] == wanted[-1])
+        time.sleep(0.3)
+        for name in STATIONS + ROVERS:
+            assert [m["time"] for m in client.messages(name, "slant") if m["time"] in wanted] == wanted
+
+    with ExitStack() as stack:
+        shards = [
+            stack.enter_context(Service(tmp_path, None, config, words=["--shard", f"{n}/2"]))
+            for n in range(2)
+        ]
+        client = stack.enter_context(Client(nats[2][1]))
+        for shard in range(2):
+            answered(client, owned_by(shard, STATIONS))
+        each_is_answered_once(0)
+        assert all(shard.metric("epochs_total") > 10 for shard in shards)
+
+        [in_use] = (
+            node for node, port in nats if f"connected to the broker at 127.0.0.1:{port}" in shards[0].log
+        )
+        if in_use is nats[2][0]:
+            client = stack.enter_context(Client(nats[0][1]))
+        in_use.stop(signal.SIGKILL)
+        for shard in range(2):
+            answered(client, owned_by(shard, STATIONS))
+        each_is_answered_once(10)
+        assert shards[0].metric("mqtt_connections_total") == 2

@@ -1,0 +1,1 @@
+"""What the tests share: inputs built without the code under test, and real processes."""

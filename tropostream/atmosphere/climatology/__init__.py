@@ -1,0 +1,1 @@
+"""Models that need no sensor: the usual air at a place and season."""

@@ -1,0 +1,1 @@
+"""The physics and arithmetic that the models share."""

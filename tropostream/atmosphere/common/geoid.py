@@ -1,0 +1,10 @@
+"""The degree-9 geoid of GPT: Böhm, Heinkelmann and Schuh (2007), J. Geod. 81, 679–683."""
+
+from tropostream.atmosphere.common.harmonics import Harmonics
+
+_GEOID = Harmonics("gpt1", ["geoid"])
+
+
+def geoid_m(lat_deg: float, lon_deg: float) -> float:
+    """The geoid's height above the ellipsoid. Coarse: for sites that do not know their own."""
+    return _GEOID.at(lat_deg, lon_deg)[0]

@@ -1,0 +1,1 @@
+"""Mapping functions, which take a zenith delay to a slant."""

@@ -1,0 +1,1 @@
+"""Surface weather to a zenith delay, and how wrong that is likely to be."""

@@ -1,0 +1,58 @@
+"""Zenith hydrostatic and wet delay from the weather at the antenna."""
+
+from typing import Protocol
+
+from msgspec import Struct
+
+from tropostream.atmosphere.common.climate import Climate
+from tropostream.atmosphere.common.numeric import Real
+from tropostream.atmosphere.common.vapour import ZERO_C_K
+from tropostream.atmosphere.zenith import askne_nordius, saastamoinen
+
+HOPFIELD_WET_TOP_M = 11_000.0
+
+
+class Ground(Struct, frozen=True):
+    """What a formula knows of the site. `gravity` is Saastamoinen's factor."""
+
+    altitude_m: float
+    gravity: float
+
+
+class Formula(Protocol):
+    """Takes pressure and vapour pressure in hPa, and temperature in °C."""
+
+    def __call__(self, at: Ground, p: Real, t: Real, e: Real, usual: Climate[Real]) -> tuple[Real, Real]: ...
+
+
+def saastamoinen_davis(at: Ground, p: Real, t: Real, e: Real, usual: Climate[Real]) -> tuple[Real, Real]:
+    return saastamoinen.zhd_m(p, at.gravity), saastamoinen.zwd_m(t, e, at.gravity)
+
+
+def saastamoinen_1972(at: Ground, p: Real, t: Real, e: Real, usual: Climate[Real]) -> tuple[Real, Real]:
+    return saastamoinen.DELAY_1972_M_PER_HPA * p, saastamoinen.zwd_1972_m(t, e)
+
+
+def askne(at: Ground, p: Real, t: Real, e: Real, usual: Climate[Real]) -> tuple[Real, Real]:
+    zwd_m = askne_nordius.zwd_m(e, usual.mean_temperature_k, usual.decrease)
+    return saastamoinen.zhd_m(p, at.gravity), zwd_m
+
+
+def hopfield(at: Ground, p: Real, t: Real, e: Real, usual: Climate[Real]) -> tuple[Real, Real]:
+    """Hopfield (1969): each refractivity falls as a fourth power, so its column is a fifth of a layer."""
+    t_k = t + ZERO_C_K
+    dry, wet = 77.64 * p / t_k, (3.718e5 / t_k - 12.96) * e / t_k
+    return 1e-6 * dry * _dry_top_m(t) / 5, 1e-6 * wet * HOPFIELD_WET_TOP_M / 5
+
+
+def hopfield_height(at: Ground, p: Real, t: Real, e: Real, usual: Climate[Real]) -> tuple[Real, Real]:
+    """As in Sam-Khaniani and Naeijian (2024), J. Earth Space Phys. 50(1): layer tops above sea level."""
+    t_k = t + ZERO_C_K
+    return (
+        1.552e-5 * p / t_k * (_dry_top_m(t) - at.altitude_m),
+        0.07465 * e / (t_k * t_k) * (HOPFIELD_WET_TOP_M - at.altitude_m),
+    )
+
+
+def _dry_top_m(temperature_c: Real) -> Real:
+    return 40136 + 148.72 * temperature_c

@@ -1,0 +1,91 @@
+"""`tropostream check`"""
+
+import argparse
+from pathlib import Path
+
+from tropostream.atmosphere.catalogue import Model
+from tropostream.service.config.load import load_config
+from tropostream.service.config.source_urls import Caster
+from tropostream.service.config.tables import Config, StationConfig
+from tropostream.service.worker import Worker
+
+_MOST_LISTED = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, required=True, metavar="FILE", help="the TOML configuration")
+
+
+def main(args: argparse.Namespace) -> None:
+    config = load_config(args.config)
+    worker = Worker(config)  # opens what `run` would: passwords and certificates. It connects to nothing.
+    print(f"{args.config} is valid")
+    brokers = ", ".join(f"{host}:{port}" for host, port in config.mqtt.addresses)
+    print(f"broker    {brokers}{' over TLS' if config.mqtt.tls else ''}")
+    print(f"http      {config.listen[0]}:{config.listen[1]}")
+    if config.caster:
+        who = "anyone" if config.caster.users_file is None else "the users in its file"
+        print(f"caster    {config.caster.listen} for {config.caster.engine}, open to {who}")
+    if config.archive_path:
+        print(f"archive   {config.archive_path}")
+    print(f"rovers    up to {config.rovers.max}")
+    print(f"model     {_named(config.rover_settings.model)}")
+    for name, path in config.grids.paths.items():
+        print(f"grid      {name}: {path}{'' if path.exists() else ' (does not exist)'}")
+    shared = config.ephemeris
+    if origins := [
+        str(each) for each in (shared.topic, shared.source and shared.source.peer, shared.path) if each
+    ]:
+        print(f"orbits    {', '.join(origins)}")
+    print(f"stations  {len(config.stations)}")
+    for station in list(config.stations.values())[:_MOST_LISTED]:
+        _describe(station, config.mqtt.prefix)
+    if len(config.stations) > _MOST_LISTED:
+        print(f"  and {len(config.stations) - _MOST_LISTED} more")
+    _advise_on_passwords(config)
+    for watch in worker.watches:
+        if not watch.path.exists():
+            print(f"advice    {watch.key}: {watch.path} does not exist yet")
+
+
+def _advise_on_passwords(config: Config) -> None:
+    exposed = [
+        f"{station.table.id} {feed}"
+        for station in config.stations.values()
+        for feed, spec in station.sources.items()
+        if isinstance(spec.peer, Caster) and spec.peer.url_password
+    ]
+    if exposed:
+        more = f" and {len(exposed) - 1} more" if len(exposed) > 1 else ""
+        print(f"advice    a password is in the URL of {exposed[0]}{more}: use password_env or password_file")
+
+
+def _named(model: Model) -> str:
+    zenith = model.settings.zenith
+    if model.uses_sensors:
+        zenith += f" on measured weather, falling back to {model.source}"
+    elif model.formula:
+        zenith += f" on the weather of {model.source}"
+    return f"{zenith}, mapped by {model.mapping.name}"
+
+
+def _origin(station: StationConfig, feed: str) -> str | None:
+    if (spec := station.sources.get(feed)) is None:
+        return station.topics.get(feed)
+    polled = f", polled every {spec.poll_interval_s:g} s" if spec.poll else ""
+    return f"{spec.peer}{polled}, reopened after {spec.silence_s:g} s of silence"
+
+
+def _describe(station: StationConfig, prefix: str) -> None:
+    table, site = station.table, station.settings.site
+    where = "wherever its receiver says"
+    if site is not None:
+        guessed = " (built-in geoid)" if table.geoid_m is None else ""
+        where = f"{site.lat_deg}°, {site.lon_deg}°, {site.altitude_m:.1f} m above sea level{guessed}"
+    weather = [f"{quantity} from {each.topic}" for quantity, each in table.fields.items()]
+    if table.met or not weather:
+        weather.insert(0, _origin(station, "met") or f"{prefix}/in/{table.id}/met")
+    print(f"  {table.id}: {where}")
+    print(f"    receiver  {_origin(station, 'gnss') or f'{prefix}/in/{table.id}/gnss'}")
+    print(f"    weather   {', '.join(weather)}")
+    print(f"    model     {_named(station.settings.model)}")

@@ -1,0 +1,46 @@
+"""Tells the user of a file command what was left out, and why."""
+
+import sys
+from collections import Counter
+
+from tropostream.engine.engine import Observer
+from tropostream.engine.qc.verdict import Verdict
+from tropostream.engine.station import Station
+from tropostream.formats.records import Fault
+
+
+def note(text: str) -> None:
+    print(f"tropostream: {text}", file=sys.stderr)
+
+
+class ProblemSummary(Observer):
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._first: dict[str, str] = {}
+
+    def count(self, what: str, detail: str, times: int = 1) -> None:
+        self._counts[what] += times
+        self._first.setdefault(what, detail)
+
+    def file_fault(self, fault: Fault) -> None:
+        self.count(fault.reason, fault.detail)
+
+    def fault(self, station: Station, feed: str, fault: Fault) -> None:
+        self.count(f"{feed} {fault.reason}", fault.detail)
+
+    def dropped(self, station: Station, reason: str, detail: str) -> None:
+        self.count(reason, detail)
+
+    def verdict(self, station: Station, verdict: Verdict) -> None:
+        if verdict.status == "rejected":
+            self.count(f"{verdict.quantity} rejected ({verdict.reason})", verdict.detail)
+
+    def ignored(self, reason: str, count: int) -> None:
+        self.count(
+            f"ephemeris {reason}", "a satellite kept the receiver's angles, or else was left out", count
+        )
+
+    def report(self) -> None:
+        for what, count in self._counts.items():
+            detail = self._first[what] and f"{', first' if count > 1 else ''}: {self._first[what]}"
+            note(f"{count} × {what}{detail}")

@@ -1,0 +1,133 @@
+"""Simple kriging of zenith delays' departures from climatology.
+
+Taking the climatology off at each point's own height is the reduction for height. What is left is a random
+field with zero mean, so far from every station the estimate returns to the climatology, and its variance to
+the climatology's. The wet scales suit a network tens to hundreds of kilometres apart;
+docs/explanation/accuracy.md says how they were chosen.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from msgspec import Struct
+
+from tropostream.atmosphere.common.climate import Climate
+from tropostream.atmosphere.common.numeric import Array
+from tropostream.atmosphere.zenith import sigma as weather_sigma
+from tropostream.engine.qc import limits as qc_limits
+from tropostream.geodesy.frames import to_ecef
+from tropostream.geodesy.site import Site
+
+# A point is a row: Earth-fixed position at sea level and height (km), then these.
+HEIGHT, ZHD, HYDROSTATIC_SIGMA, WET_SIGMA = range(3, 7)
+POINT = 7
+
+_PRESSURE_KM = 800.0  # gives a gradient of about 1.2 hPa in 100 km
+_TILT_PER_KM = 0.0027  # of the hydrostatic delay: an air column 6 K off its usual temperature
+_TILT_KM = 300.0
+_WET_KM, _WET_HEIGHT_KM = 800.0, 1.5
+_PRIOR_NEIGHBOURS = 8  # the weight of the kernel's own scale against the scatter seen among the neighbours
+_OUTLIER_SIGMAS = 5.0
+
+Kernel = Callable[[Array], Array]
+
+
+def point(site: Site, usual: Climate[float]) -> tuple[float, ...]:
+    hydrostatic_m = weather_sigma.zhd_sigma_m(qc_limits.variability(site.lat_deg).pressure_sigma_hpa, 1.0)
+    wet_m = weather_sigma.zwd_sigma_m(usual.zwd_m, usual.zwd_m, 1.0)
+    x_m, y_m, z_m = to_ecef(site.lat_deg, site.lon_deg, 0.0)
+    return x_m / 1000, y_m / 1000, z_m / 1000, site.altitude_m / 1000, usual.zhd_m, hydrostatic_m, wet_m
+
+
+def _smooth(distance: Array) -> Array:
+    """Matérn's correlation of order 3/2."""
+    return (1 + distance) * np.exp(-distance)
+
+
+def _distances_km(points: Array) -> Array:
+    apart = points[:, None, :3] - points[None, :, :3]
+    distances: Array = np.sqrt(np.einsum("ijk,ijk->ij", apart, apart))
+    return distances
+
+
+def _hydrostatic(points: Array, distances_km: Array) -> Array:
+    sigma_m = points[:, HYDROSTATIC_SIGMA]
+    tilt_m = _TILT_PER_KM * points[:, ZHD] * (points[:, HEIGHT] - points[-1, HEIGHT])
+    level: Array = np.outer(sigma_m, sigma_m) * _smooth(distances_km / _PRESSURE_KM)
+    tilted: Array = np.outer(tilt_m, tilt_m) * _smooth(distances_km / _TILT_KM)
+    return tilted + level
+
+
+def hydrostatic(points: Array) -> Array:
+    """The covariance of the hydrostatic delay's departures. The last point is the one of interest."""
+    return _hydrostatic(points, _distances_km(points))
+
+
+def total(points: Array) -> Array:
+    """The same of the total delay. Vapour is rough: its differences grow as the root of the distance."""
+    distances_km, sigma_m, height_km = _distances_km(points), points[:, WET_SIGMA], points[:, HEIGHT]
+    vertical = _smooth(np.abs(height_km[:, None] - height_km) / _WET_HEIGHT_KM)
+    wet: Array = np.outer(sigma_m, sigma_m) * np.exp(-distances_km / _WET_KM) * vertical
+    return wet + _hydrostatic(points, distances_km)
+
+
+class Kriged(Struct, frozen=True):
+    """`explained` is the share of the climatology's variance that the neighbours account for."""
+
+    departure_m: float
+    sigma_m: float
+    explained: float
+    used: int
+
+
+def _left_out(covariance: Array, departures_m: Array) -> tuple[Array, Array]:
+    """The inverse, and each value's miss in sigmas when it is predicted from the others."""
+    inverse = np.linalg.inv(covariance)
+    return inverse, inverse @ departures_m / np.sqrt(np.diagonal(inverse))
+
+
+def _scale(misses: Array) -> float:
+    return (float(misses @ misses) + _PRIOR_NEIGHBOURS) / (len(misses) + _PRIOR_NEIGHBOURS)
+
+
+def krige(kernel: Kernel, points: Array, departures_m: Array, sigmas_m: Array, floor_m: float) -> Kriged:
+    """At the last of `points`, from values at the others. A neighbour that the rest contradict is left out.
+
+    Errors of one kind are taken to be shared, as those of surface humidity are: the best neighbour's sigma
+    is passed on whole, and only each one's excess over it, and `floor_m`, can be averaged away.
+    """
+    covariance, shared_m = kernel(points), float(sigmas_m.min())
+    noisy = covariance[:-1, :-1] + np.diag(sigmas_m**2 - shared_m**2 + floor_m**2)
+    towards, prior_m2 = covariance[:-1, -1], float(covariance[-1, -1])
+    while True:
+        inverse, misses = _left_out(noisy, departures_m)
+        worst = int(np.abs(misses).argmax())
+        if len(misses) < 4 or abs(misses[worst]) < _OUTLIER_SIGMAS:
+            break
+        keep = np.arange(len(misses)) != worst
+        without = noisy[np.ix_(keep, keep)]
+        if misses[worst] ** 2 < _OUTLIER_SIGMAS**2 * _scale(_left_out(without, departures_m[keep])[1]):
+            break  # the whole field is rough
+        noisy, towards, departures_m = without, towards[keep], departures_m[keep]
+    weights = inverse @ towards
+    explained = min(float(weights @ towards) / prior_m2, 1.0)
+    variance_m2 = prior_m2 * (1 - explained) * _scale(misses) ** explained + (weights.sum() * shared_m) ** 2
+    return Kriged(float(weights @ departures_m), math.sqrt(variance_m2), explained, len(weights))
+
+
+def odd_one_out(points: Array, departures_m: Array, sigmas_m: Array) -> tuple[float, float] | None:
+    """How far the last hydrostatic value is from what the others predict, in metres and in sigmas.
+
+    None unless two others are left that agree better with each other than it does with them.
+    """
+    noisy = hydrostatic(points) + np.diag(sigmas_m**2)
+    while len(departures_m) >= 3:
+        inverse, misses = _left_out(noisy, departures_m)
+        worst = int(np.abs(misses).argmax())
+        if worst == len(misses) - 1 or abs(misses[worst]) < 2:
+            rough = max(_scale(_left_out(noisy[:-1, :-1], departures_m[:-1])[1]), 1.0)
+            return float(misses[-1] / math.sqrt(inverse[-1, -1])), float(misses[-1] / math.sqrt(rough))
+        keep = np.arange(len(misses)) != worst
+        noisy, departures_m = noisy[np.ix_(keep, keep)], departures_m[keep]
+    return None

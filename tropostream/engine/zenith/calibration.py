@@ -1,0 +1,128 @@
+"""A site's own wet delay, from its recent weather and a fit to its past."""
+
+import math
+
+from msgspec import Struct, field
+from msgspec.structs import replace
+
+from tropostream.engine.zenith.surface import ZenithEstimate
+from tropostream.errors import ConfigError
+from tropostream.formats.calibration import Calibration, Fit
+from tropostream.geodesy.frames import to_ecef
+from tropostream.geodesy.site import Site
+from tropostream.geodesy.times import DAY_S
+
+YEAR_S = 365.2425 * DAY_S
+WEATHER_TERMS = ("wet", "wet_3h", "wet_12h", "wet_48h", "temperature_24h", "humidity_24h", "pressure_anomaly")
+DAILY_TERMS = ("day_cos", "day_sin")
+ANNUAL_TERMS = tuple(f"year{n}_{part}" for n in (1, 2, 3) for part in ("cos", "sin"))
+TERMS = ("constant", *WEATHER_TERMS, "wet_12h_by_temperature", *DAILY_TERMS, *ANNUAL_TERMS)
+
+_HOUR_S = 3600.0
+_MEMORY_S = 36 * _HOUR_S  # of the last sound weather, once the sensors fail
+_SEASON_KEPT_S, _SEASON_LOST_S = 30 * DAY_S, 120 * DAY_S  # beyond the days of the year that a fit has seen
+_SAME_SITE_M, _SAME_HEIGHT_M = 2000.0, 30.0
+
+
+class Mean(Struct):
+    """An exponential running mean in time, which is unbiased at the start and after a gap."""
+
+    value: float = 0.0
+    weight: float = 0.0
+
+    def add(self, value: float, elapsed_s: float, hours: float) -> None:
+        share = -math.expm1(-min(elapsed_s, _HOUR_S) / (hours * _HOUR_S))
+        self.weight = self.weight * math.exp(-elapsed_s / (hours * _HOUR_S)) + share
+        self.value += (value - self.value) * share / self.weight
+
+
+class RecentWeather(Struct):
+    """Running means of the values that passed their checks."""
+
+    time: float | None = None
+    wet_m: float = 0.0
+    means: list[Mean] = field(default_factory=lambda: [Mean() for _ in range(5)])
+    pressure_time: float | None = None
+    pressure: Mean = field(default_factory=Mean)
+
+    def add(self, estimate: ZenithEstimate, time: float) -> None:
+        origin, wet_m = estimate.origin, estimate.zwd_m
+        if origin["temperature"] == origin["humidity"] == "measured":
+            values = wet_m, wet_m, wet_m, estimate.temperature_c, min(estimate.humidity_pct, 100.0)
+            if elapsed_s := _elapsed_s(self.time, time):
+                for mean, value, hours in zip(self.means, values, (3, 12, 48, 24, 24), strict=True):
+                    mean.add(value, elapsed_s, hours)
+            self.time, self.wet_m = time, wet_m
+        if origin["pressure"] == "measured" and (elapsed_s := _elapsed_s(self.pressure_time, time)):
+            self.pressure.add(estimate.pressure_hpa, elapsed_s, 240)
+            self.pressure_time = time
+
+    def inputs(self, estimate: ZenithEstimate, time: float) -> dict[str, float]:
+        """The value of each of `TERMS`."""
+        wet_3h, wet_12h, wet_48h, temperature_c, humidity_pct = (mean.value for mean in self.means)
+        measured = self.pressure.weight and estimate.origin["pressure"] != "climatology"
+        anomaly_hpa = estimate.pressure_hpa - self.pressure.value if measured else 0.0
+        angles = math.tau * time / DAY_S, *(n * math.tau * time / YEAR_S for n in (1, 2, 3))
+        waves = (wave(angle) for angle in angles for wave in (math.cos, math.sin))
+        weather = self.wet_m, wet_3h, wet_12h, wet_48h, temperature_c, humidity_pct, anomaly_hpa
+        return dict(zip(TERMS, (1.0, *weather, wet_12h * temperature_c, *waves), strict=True))
+
+
+def _elapsed_s(last: float | None, time: float) -> float:
+    return 60.0 if last is None else abs(time - last)  # abs: the sensor's clock may have stepped back
+
+
+def check_calibration(calibration: Calibration, site: Site | None, zenith_model: str) -> None:
+    """Raises ConfigError unless it was fitted here, and to this model."""
+    there = calibration.site
+    if site is None:
+        raise ConfigError("a calibration needs the station's position")
+    apart_m = math.dist(to_ecef(site.lat_deg, site.lon_deg, 0), to_ecef(there.lat_deg, there.lon_deg, 0))
+    if not (apart_m <= _SAME_SITE_M and abs(site.height_m - there.height_m) <= _SAME_HEIGHT_M):
+        raise ConfigError(
+            f"it was fitted at {there.lat_deg}°, {there.lon_deg}°, {there.height_m} m, not here"
+        )
+    if calibration.zenith_model != zenith_model:
+        raise ConfigError(
+            f"it was fitted to {calibration.zenith_model!r}, and this station uses {zenith_model}"
+        )
+    fits = [calibration.wet, calibration.seasonal or calibration.wet]
+    if unknown := {term.name for fit in fits for term in fit.terms}.difference(TERMS):
+        raise ConfigError(f"it has the unknown term {min(unknown)!r}")
+
+
+def calibrated(
+    estimate: ZenithEstimate, calibration: Calibration, recent: RecentWeather, time: float, season_time: float
+) -> ZenithEstimate:
+    """As sound weather recedes, the wet delay relaxes to the site's seasonal one, or to the plain one."""
+    inputs = recent.inputs(estimate, season_time)
+    wet_m, sigma_m = estimate.zwd_m, estimate.zwd_sigma_m
+    if calibration.seasonal:
+        wet_m, sigma_m = _evaluate(calibration.seasonal, inputs, 0.0)
+    weight = 0.0
+    if recent.time is not None:
+        weight = math.exp(-max(time - recent.time - _HOUR_S, 0) / _MEMORY_S) * _in_season(
+            calibration, season_time
+        )
+    if weight < 0.01 and not calibration.seasonal:
+        return estimate
+    fitted_m, fitted_sigma_m = _evaluate(calibration.wet, inputs, recent.wet_m)
+    return replace(
+        estimate,
+        zwd_m=wet_m + weight * (fitted_m - wet_m),
+        zwd_sigma_m=math.sqrt(sigma_m**2 + weight**2 * (fitted_sigma_m**2 - sigma_m**2)),
+        source="calibrated",
+    )
+
+
+def _evaluate(fit: Fit, inputs: dict[str, float], base_m: float) -> tuple[float, float]:
+    added_m = sum(t.coefficient * min(max(inputs[t.name], t.low), t.high) for t in fit.terms)
+    wet_m = max(base_m + added_m, 0.0)  # a straight line may pass below zero in the driest air
+    return wet_m, fit.sigma_floor_m + fit.sigma_share * wet_m
+
+
+def _in_season(calibration: Calibration, time: float) -> float:
+    """A bias fitted in winter says little of summer."""
+    after_first_s = (time - calibration.first_time) % YEAR_S
+    beyond_s = min(after_first_s - (calibration.last_time - calibration.first_time), YEAR_S - after_first_s)
+    return min(max((_SEASON_LOST_S - beyond_s) / (_SEASON_LOST_S - _SEASON_KEPT_S), 0.0), 1.0)

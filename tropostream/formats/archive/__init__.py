@@ -1,0 +1,1 @@
+"""The daily RINEX MET and SINEX_TRO files that we write."""

@@ -1,0 +1,221 @@
+"""CSV as spreadsheets save it, for any set of wanted columns."""
+
+import csv
+import re
+import unicodedata
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from tropostream.errors import InputError
+from tropostream.formats.common.dates import read_dates
+from tropostream.formats.common.units import MISSING_NUMBERS, to_number
+from tropostream.formats.records import Fault
+
+Cells: TypeAlias = dict[str, str]
+Columns: TypeAlias = Mapping[str, Collection[str]]  # a wanted name, and its other spellings
+
+HEADER_WITHIN_LINES = 200
+TIME_COLUMNS: Columns = {
+    "time": ("timestamp", "datetime", "time_utc", "datetime_utc", "timestamp_utc", "utc", "epoch"),
+    "date": ("date_utc", "dateutc"),
+}
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_CELL_LINES = 20
+_COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_PLAIN_NUMBER = re.compile(r"-?\d{1,20}(?:\.\d+)?")
+_UNIT = re.compile(r"(?<=\d) ?(°?[A-Za-z]{1,4}|%)$")
+_DECIMAL = re.compile(r"[+-]?\d*+([.,])\d++")
+_GROUPED = re.compile(r"[+-]?\d{1,3}(?:([., '’])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+
+
+class Header(NamedTuple):
+    line: int
+    separator: str
+    names: list[str]
+    positions: dict[str, int]
+
+
+def column_key(name: str) -> str:
+    """`Pressure (hPa)`, `pressure_hpa` and `PRESSURE HPA` are one name."""
+    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", name).lower().replace("%", "pct"))
+
+
+def find_header(
+    lines: Sequence[str], path: Path, columns: Columns, required: Iterable[Collection[str]]
+) -> Header | None:
+    """The first line that names at least one column of each group in `required`."""
+    wanted = {column_key(each): name for name, others in columns.items() for each in (*others, name)}
+    groups = [set(group) for group in required]
+    for number, line in enumerate(lines, 1):
+        for separator in _SEPARATORS:
+            if separator == " " and line.lstrip().startswith("#"):
+                continue
+            names = _split(line, separator) or []
+            found = [(wanted[key], at) for at, key in enumerate(map(column_key, names)) if key in wanted]
+            positions = dict(found)
+            if not all(group & positions.keys() for group in groups):
+                continue
+            if separator == " " and len(found) < 0.6 * len(names):
+                continue  # a title that mentions the columns
+            for name in [name for name, at in found if positions[name] != at]:
+                exact = [at for at, each in enumerate(names) if column_key(each) == column_key(name)]
+                if len(exact) != 1:
+                    raise InputError(f"{path}, line {number}: two columns mean {name}: rename or remove one")
+                positions[name] = exact[0]
+            return Header(number, separator, names, positions)
+    return None
+
+
+def _split(line: str, separator: str) -> list[str] | None:
+    """The cells, or None if a quote is left open."""
+    if '"' not in line:
+        return line.split() if separator == " " else line.split(separator)
+    line = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', line) if separator != " " else line.strip()
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return None
+
+
+class Table:
+    """The rows under a header. Bad rows and cells go to `on_fault`, with their line numbers."""
+
+    def __init__(
+        self, path: Path, lines: Iterable[str], header: Header, on_fault: Callable[[Fault], None]
+    ) -> None:
+        """`lines` starts at the file's first line."""
+        self.path = path
+        self.header = header
+        self._on_fault = on_fault
+        body = islice(lines, header.line, None)
+        head = list(islice(body, HEADER_WITHIN_LINES))
+        self._lines = enumerate(chain(head, body), header.line + 1)
+        self._decimal_marks = _decimal_marks(head, header.separator)
+
+    @classmethod
+    def open(
+        cls,
+        path: Path,
+        lines: Iterator[str],
+        columns: Columns,
+        required: Sequence[Collection[str]],
+        on_fault: Callable[[Fault], None],
+    ) -> "Table":
+        """Find the header in `lines`, or raise InputError naming the columns that are needed."""
+        head = list(islice(lines, HEADER_WITHIN_LINES))
+        header = find_header(head, path, columns, required)
+        if header is None:
+            needed = ", ".join(" or ".join(group) for group in required)
+            raise InputError(f"{path}: no header row in the first {HEADER_WITHIN_LINES} lines names {needed}")
+        return cls(path, chain(head, lines), header, on_fault)
+
+    def fault(self, line: int, reason: str, what: str) -> None:
+        self._on_fault(Fault(reason, f"{self.path}, line {line}: {what}"))
+
+    def rows(self) -> Iterator[tuple[int, Cells]]:
+        """Line numbers and the wanted cells, trimmed. A short row's last cells are empty."""
+        width, positions = len(self.header.names), self.header.positions.items()
+        first_at = min(self.header.positions.values())
+        first_name = self.header.names[first_at].lstrip("# ").lower()
+        for number, cells in self._records():
+            if len(cells) < width:
+                cells += [""] * (width - len(cells))
+            elif len(cells) > width and "".join(cells[width:]).strip():
+                self.fault(number, "malformed", f"{len(cells)} cells under {width} column names")
+                continue
+            row = {name: cells[at].strip() for name, at in positions}
+            if any(row.values()) and cells[first_at].lstrip().lower() != first_name:
+                yield number, row
+
+    def _records(self) -> Iterator[tuple[int, list[str]]]:
+        separator = self.header.separator
+        ahead: deque[tuple[int, str]] = deque()
+        while item := ahead.popleft() if ahead else next(self._lines, None):
+            number, line = item
+            if line.lstrip(' "').startswith("#") and not line.startswith("#N/A"):
+                continue
+            cells = _split(line, separator)
+            if cells is None:
+                ahead.extend(islice(self._lines, _CELL_LINES - len(ahead)))
+                cells = _join_quoted(line, ahead, separator)
+            if cells is None:
+                self.fault(number, "malformed", "a quote is not closed")
+            else:
+                yield number, cells
+
+    def timed_rows(
+        self, date_order: str | None, rows: Iterable[tuple[int, Cells]] | None = None
+    ) -> Iterator[tuple[int, float, Cells]]:
+        """The rows (or a selection of them) with their times, from the columns in TIME_COLUMNS."""
+        spelled = ((n, _time_text(row), row) for n, row in (self.rows() if rows is None else rows))
+        for number, time, row in read_dates(spelled, self.path, date_order):
+            if time is None:
+                text = _time_text(row)[:40]
+                self.fault(number, "bad_time", f"{text!r} is not a time: write it as 2024-05-25T13:00:00Z")
+            else:
+                yield number, time, row
+
+    def number(self, line: int, row: Cells, name: str) -> float | None:
+        """A cell's value; None if the column is absent, or the cell is missing or (reported) unreadable."""
+        text = row.get(name, "")
+        try:
+            if self._decimal_marks == {"."} and _PLAIN_NUMBER.fullmatch(text):
+                value: float | None = float(text)
+            else:
+                value = to_number(self._with_point(line, _without_unit(text, name)))
+        except ValueError:
+            self.fault(line, "bad_value", f"{name} {text[:40]!r} is not a number")
+            return None
+        return None if value in MISSING_NUMBERS else value
+
+    def _with_point(self, line: int, text: str) -> str:
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").lstrip("'")
+        if lone := _COULD_BE_THOUSANDS.fullmatch(text):
+            marks = self._decimal_marks or {
+                "." if lone[1] == "." else "," if self.header.separator == ";" else ""
+            }
+            if marks == {""}:
+                raise InputError(
+                    f"{self.path}, line {line}: the comma in {text!r} could mark decimals or thousands: "
+                    "save the file without thousands separators and with decimal points"
+                )
+            return text.replace(lone[1], "." if lone[1] in marks else "")
+        if not _DECIMAL.fullmatch(text) and (grouped := _GROUPED.fullmatch(text)):
+            text = text.replace(grouped[1], "")
+        return text.replace(",", ".")
+
+
+def _without_unit(text: str, column: str) -> str:
+    """A cell may repeat the unit that ends its column's name."""
+    unit = _UNIT.search(text)
+    return text[: unit.start()] if unit and column.endswith("_" + column_key(unit[1])) else text
+
+
+def _decimal_marks(lines: list[str], separator: str) -> set[str]:
+    """The marks used in numbers that can be read in only one way."""
+    cells = (cell.strip() for line in lines for cell in _split(line, separator) or [])
+    return {
+        m[1] for cell in cells if (m := _DECIMAL.fullmatch(cell)) and not _COULD_BE_THOUSANDS.fullmatch(cell)
+    }
+
+
+def _join_quoted(line: str, ahead: deque[tuple[int, str]], separator: str) -> list[str] | None:
+    """Cells of a row with a line break inside quotes, taking its further lines out of `ahead`."""
+    for count, (_, more) in enumerate(ahead, 1):
+        line += " " + more
+        if '"' in more and (cells := _split(line, separator)) is not None:
+            for _ in range(count):
+                ahead.popleft()
+            return cells
+    return None
+
+
+def _time_text(row: Cells) -> str:
+    date, time = row.get("date"), row.get("time")
+    if date is None or time is None:
+        return date or time or ""
+    return f"{date} {time}" if ":" in time[:3] else time

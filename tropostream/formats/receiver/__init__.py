@@ -1,0 +1,1 @@
+"""A receiver's stream to epochs. Start with `stream.py`, which calls the rest."""

@@ -1,0 +1,203 @@
+"""A receiver's messages to epochs: one for each cycle whose time can be trusted."""
+
+from collections import deque
+from collections.abc import Callable
+
+from tropostream.formats.receiver.sky_reports import SkyReports
+from tropostream.formats.records import Epoch, Fault, Fix, Position
+from tropostream.geodesy.times import DAY_S, nearest
+
+_LONGEST_PERIOD = 30  # cycles: GSV once a second at 20 Hz fits
+_PAUSES_TO_BELIEVE = 2
+_SHORTEST_PAUSE = 0.4  # of the interval between epochs
+
+
+class CycleEnd:
+    """Predicts the last sentence of the next cycle from the cycles before.
+
+    By order, the last sentence is the one before the time changes. It may follow a pattern: a receiver that
+    appends GSV to every fifth fix ends four cycles one way and the fifth another. Order cannot tell GSV that
+    ends a cycle from GSV that opens the next, so a long pause that keeps its place overrules it.
+    """
+
+    __slots__ = ("_history", "_pause_after", "_pause_s", "_paused", "_pauses", "_period", "expected")
+
+    def __init__(self) -> None:
+        self._history: deque[bytes] = deque(maxlen=2 * _LONGEST_PERIOD)
+        self._period = 0
+        self._pause_s = 0.0
+        self._pause_after = self._paused = b""
+        self._pauses = 0
+        self.expected: bytes | None = None
+
+    def pause(self, after: bytes, seconds: float) -> None:
+        """Note a wait between two sentences."""
+        if seconds > self._pause_s:
+            self._pause_s, self._pause_after = seconds, after
+
+    def cycle_over(self, last: bytes, interval_s: float) -> None:
+        """The time changed by `interval_s`, straight after sentence `last`."""
+        if self._pause_s >= _SHORTEST_PAUSE * interval_s and self._pause_after:
+            self._pauses = self._pauses + 1 if self._pause_after == self._paused else 1
+            self._paused = self._pause_after
+            if self._pauses >= _PAUSES_TO_BELIEVE:
+                last = self._paused
+        else:
+            self._pauses = 0
+        self._pause_s = 0.0
+        history = self._history
+        history.append(last)
+        if last != self.expected:
+            self._period = _period(list(history))
+        self.expected = history[-self._period] if self._period else None
+
+
+def _period(history: list[bytes]) -> int:
+    """The period that explains the longest run of recent cycles; 0 if none explains any."""
+    best, best_run = 0, 0
+    for period in range(1, min(len(history), _LONGEST_PERIOD + 1)):
+        run = 0
+        while run + period < len(history) and history[-1 - run] == history[-1 - run - period]:
+            run += 1
+        whole_history = run + period == len(history)
+        if run > best_run and (whole_history or run >= max(2, period)):
+            best, best_run = period, run
+    return best
+
+
+COAST_S = 60.0  # without a fix, a time is trusted only this soon after the last trusted one
+CLOCK_AGREEMENT_S = 60.0  # a receiver that sends no date gets the host's, if their times agree this well
+_SAME_EPOCH_S = 0.015  # protocols round the same moment differently
+_LAG_S = 5.0  # how far one protocol may trail another in a mixed stream
+_MAX_NAMES = 64
+
+
+class _Cycle:
+    __slots__ = ("dated", "has_fix_message", "open", "position", "protocol", "second_of_day", "seen", "valid")
+
+    def __init__(self, second_of_day: float, protocol: int) -> None:
+        self.second_of_day = second_of_day
+        self.protocol = protocol
+        self.dated: float | None = None
+        self.position: Position | None = None
+        self.seen: dict[bytes, int] = {}
+        self.valid = self.has_fix_message = False
+        self.open = True
+
+
+class Cycles:
+    """Closes a cycle at its learnt last message, else when the time changes or `close` is called.
+
+    `near` is a time within 12 hours of the first epoch, for a stream with no dates.
+    """
+
+    __slots__ = ("_cycle", "_emit", "_end", "_last", "_max_age_s", "_near", "_now", "sky", "trusted")
+
+    def __init__(self, emit: Callable[[Epoch | Fault], None], max_age_s: float, near: float | None) -> None:
+        self._emit = emit
+        self._max_age_s = max_age_s
+        self._near = near
+        self._end = CycleEnd()
+        self._cycle: _Cycle | None = None
+        self._last = b""
+        self._now: float | None = None
+        self.sky = SkyReports(max_age_s)
+        self.trusted: float | None = None
+
+    @property
+    def waiting(self) -> bool:
+        """Whether a cycle has begun and not been closed."""
+        return self._cycle is not None and self._cycle.open and self._cycle.has_fix_message
+
+    def arrived(self, now: float) -> None:
+        """Live only: the host's time for the messages that follow."""
+        if self._now is not None:
+            self._end.pause(self._last, now - self._now)
+        self._now = now
+
+    def add_fix(self, fix: Fix, protocol: int) -> bool:
+        """Take a timed message, and say whether it belongs to the cycle that is now current."""
+        second, cycle = fix.second_of_day, self._cycle
+        if second is None:
+            if fix.valid is False and self.trusted is None:
+                self.sky.forget()
+            return False
+        if cycle is None or (second != cycle.second_of_day and protocol == cycle.protocol):
+            cycle = self._begin(second, protocol)
+        elif abs(second - cycle.second_of_day) > _SAME_EPOCH_S:
+            if (cycle.second_of_day - second) % DAY_S < _LAG_S:
+                return False
+            cycle = self._begin(second, protocol)
+        if fix.midnight is not None and (fix.valid is not False or cycle.dated is None):
+            cycle.dated = fix.midnight + second
+        if fix.valid is not None:
+            cycle.has_fix_message = True
+            cycle.valid |= fix.valid
+        if fix.position and (cycle.position is None or cycle.position.height_m is None):
+            cycle.position = fix.position
+        if not cycle.open and cycle.valid and cycle.dated is not None:
+            self.trusted = cycle.dated - (second >= DAY_S)  # a date that came after the close
+        return True
+
+    def passed(self, name: bytes) -> None:
+        """A message that could end a cycle has been taken in whole."""
+        cycle = self._cycle
+        if cycle is None or len(cycle.seen) > _MAX_NAMES:
+            return
+        repeats = cycle.seen[name] = cycle.seen.get(name, -1) + 1
+        self._last = b"%b#%d" % (name, repeats) if repeats else name
+        if self._last == self._end.expected and self.sky:
+            self.close()
+
+    def _begin(self, second: float, protocol: int) -> _Cycle:
+        before, cycle = self._cycle, _Cycle(second, protocol)
+        if before is not None:
+            step_s = (second - before.second_of_day) % DAY_S
+            if before.has_fix_message:
+                self.close()
+                self._end.cycle_over(self._last, step_s)
+            elif step_s <= COAST_S:
+                cycle.dated = before.dated  # some receivers stamp ZDA with the moment of sending
+        self.sky.begin_cycle(second)
+        self._cycle = cycle
+        return cycle
+
+    def close(self) -> None:
+        """End the cycle now, if one is waiting."""
+        cycle = self._cycle
+        if cycle is None or not self.waiting:
+            return
+        cycle.open = False
+        leap = cycle.second_of_day >= DAY_S
+        time = self._time(cycle, cycle.second_of_day - leap)
+        if isinstance(time, Fault):
+            self._emit(time)
+            self.sky.forget()  # angles from before a fix rest on a guessed place and time
+            return
+        if self.trusted is not None and abs(time - self.trusted) > self._max_age_s:
+            self.sky.forget(keep_this_cycle=True)
+        self.trusted = time
+        self._emit(Epoch(time, self.sky.at(cycle.second_of_day), cycle.position, leap))
+
+    def _time(self, cycle: _Cycle, second: float) -> float | Fault:
+        if not cycle.valid:
+            if self.trusted is not None:
+                time = nearest(second, DAY_S, self.trusted)
+                agrees = cycle.dated is None or abs(cycle.dated - time) <= COAST_S
+                if agrees and 0 <= time - self.trusted <= COAST_S:
+                    return time
+            return Fault("no_fix", "the receiver has no valid fix, so its time is not trusted")
+        for anchor in (cycle.dated, self.trusted, self._near):
+            if anchor is not None:
+                return nearest(second, DAY_S, anchor)
+        if self._now is not None:
+            time = nearest(second, DAY_S, self._now)
+            if abs(time - self._now) <= CLOCK_AGREEMENT_S:
+                return time
+        return Fault("no_date", "no date yet: enable RMC or ZDA (in replay, give --date)")
+
+
+def fix_at(time: float, leap: bool, valid: bool | None, position: Position | None = None) -> Fix:
+    """The fix of a message that gives its whole time."""
+    midnight = time - time % DAY_S
+    return Fix(round(time - midnight + leap, 3), valid, midnight, position)

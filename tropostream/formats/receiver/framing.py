@@ -1,0 +1,135 @@
+"""A receiver's byte stream, cut anywhere, to checked frames of NMEA, RTCM 3, UBX and SBF."""
+
+import re
+from binascii import crc_hqx
+from string import hexdigits
+
+import numpy as np
+
+from tropostream.formats.records import Fault
+from tropostream.formats.rtcm.checksums import crc24q, fletcher
+
+MAX_SENTENCE_BYTES = 400  # the standard allows 82; high-precision and proprietary sentences run longer
+MAX_FRAME_BYTES = 8192
+
+# A frame is told by its first byte. A sentence's is a letter, as its `$` and checksum are taken off.
+RTCM, UBX, SBF = 0xD3, 0xB5, ord("$")
+_PROTOCOL = {RTCM: "RTCM", UBX: "UBX", SBF: "SBF"}
+
+_START = re.compile(
+    rb"\$([A-Z][A-Z0-9]{2,9}+,[ -#%%-)+-~]{0,%d}+)(?:\*([0-9A-Fa-f]{2}))?[\r\n]*+" % MAX_SENTENCE_BYTES
+    + rb"|\xd3[\x00-\x03]|\xb5b|\$@"
+)
+_START_BEGUN = re.compile(rb"(?:\$(?:[A-Z][A-Z0-9]{0,9})?|[\xd3\xb5])\Z")
+_CHECKSUM_BEGUN = re.compile(rb"(?:\*[0-9A-Fa-f]?)?\Z")
+_HEX = {bytes((a, b)): int(bytes((a, b)), 16) for a in hexdigits.encode() for b in hexdigits.encode()}
+_FILLER = b"\r\n $"
+_HEADER_BYTES = {RTCM: 3, UBX: 6, SBF: 8}
+
+# Noise full of false starts would have the same bytes checksummed thousands of times. Failed frames are
+# paid for out of a credit, which skipped bytes and good frames restore.
+_FULL_CREDIT = 8 * MAX_FRAME_BYTES
+_CREDIT_PER_BYTE = 16
+
+
+class Framer:
+    """Yields each frame whose checksum holds, and one fault for each stretch that cannot be used.
+
+    The frames and faults do not depend on where the stream was cut.
+    """
+
+    __slots__ = ("_credit", "_in_noise", "_rest")
+
+    def __init__(self) -> None:
+        self._rest = b""
+        self._in_noise = False
+        self._credit = _FULL_CREDIT
+
+    @property
+    def mid_frame(self) -> bool:
+        """Whether the bytes so far end inside a frame."""
+        return bool(self._rest)
+
+    def feed(self, chunk: bytes, *, last: bool = False) -> list[bytes | Fault]:
+        """With `last`, give up on an unfinished frame and look inside it for others."""
+        data = self._rest + chunk
+        self._rest = xor = b""
+        frames: list[bytes | Fault] = []
+        done = 0
+        while match := _START.search(data, done):
+            start, end = match.span()
+            if start != done:
+                self._skip(data[done:start], frames)
+            body, checksum = match.groups()
+            if body is None:
+                end = self._binary(data, start, frames, last)
+            elif checksum:
+                # With the running XOR of the whole chunk, each sentence's checksum is two look-ups.
+                xor = xor or np.bitwise_xor.accumulate(np.frombuffer(data, np.uint8)).tobytes()
+                if xor[start] ^ xor[start + len(body)] == _HEX[checksum]:
+                    frames.append(body)
+                    self._in_noise = False
+                else:
+                    self._bad_sentence(body, "has a wrong checksum", frames)
+            elif not last and _CHECKSUM_BEGUN.match(data, start + 1 + len(body)):
+                end = start
+            else:
+                self._bad_sentence(body, "is cut short or has no checksum", frames)
+            if end == start:
+                self._rest = data[start:]
+                return frames
+            done = end
+        if done < len(data):
+            if not last and (begun := _START_BEGUN.search(data, done)):
+                self._rest = begun[0]
+            self._skip(data[done : len(data) - len(self._rest)], frames)
+        return frames
+
+    def _binary(self, data: bytes, start: int, frames: list[bytes | Fault], last: bool) -> int:
+        """Where to go on from: `start` itself if more bytes are needed."""
+        protocol = data[start]
+        size = _HEADER_BYTES[protocol]
+        if start + size <= len(data):
+            size = _frame_size(data[start : start + size])
+        if _HEADER_BYTES[protocol] <= size <= min(MAX_FRAME_BYTES, self._credit):
+            frame = data[start : start + size]
+            if len(frame) < size and not last:
+                return start
+            if len(frame) == size and _intact(frame):
+                frames.append(frame)
+                self._in_noise, self._credit = False, _FULL_CREDIT
+                return start + size
+            self._credit -= size
+        if not self._in_noise:
+            self._in_noise = True
+            frames.append(Fault("corrupt_frame", f"an {_PROTOCOL[protocol]} frame is corrupt or cut short"))
+        self._skip(data[start : start + 1], frames)
+        return start + 1
+
+    def _bad_sentence(self, body: bytes, problem: str, frames: list[bytes | Fault]) -> None:
+        frames.append(Fault("nmea_checksum", f"${body[: body.index(b',')].decode()} {problem}"))
+        self._in_noise = True
+
+    def _skip(self, gap: bytes, frames: list[bytes | Fault]) -> None:
+        skipped = len(gap.translate(None, _FILLER))
+        self._credit = min(_FULL_CREDIT, self._credit + _CREDIT_PER_BYTE * skipped)
+        if skipped and not self._in_noise:
+            self._in_noise = True
+            frames.append(Fault("unknown_bytes", "skipping bytes that are in no known receiver format"))
+
+
+def _frame_size(header: bytes) -> int:
+    if header[0] == RTCM:
+        return 6 + (header[1] << 8 | header[2])
+    length = header[-2] | header[-1] << 8
+    if header[0] == UBX:
+        return 8 + length
+    return 0 if length % 4 else length
+
+
+def _intact(frame: bytes) -> bool:
+    if frame[0] == RTCM:
+        return crc24q(frame) == 0
+    if frame[0] == UBX:
+        return fletcher(frame[2:-2]) == frame[-2:]
+    return crc_hqx(frame[4:], 0) == frame[2] | frame[3] << 8

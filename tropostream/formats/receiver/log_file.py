@@ -1,0 +1,41 @@
+"""A receiver's log: its raw bytes, or one JSON sky a line. It may be gzipped."""
+
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+from tropostream.errors import InputError
+from tropostream.formats.common.textfile import is_wide_text, lines_of, read_chunks
+from tropostream.formats.receiver.json_sky import decode_sky, is_json
+from tropostream.formats.receiver.stream import Receiver
+from tropostream.formats.records import Fault, Record
+
+_FRAMING_FAULTS = ("unknown_bytes", "corrupt_frame", "nmea_checksum", "bad_json")
+
+
+def read_receiver(path: Path, receiver: Receiver) -> Iterator[Record]:
+    """Raises InputError at the end if nothing in the file was a receiver's."""
+    understood = False
+    for record in _records(path, receiver):
+        understood = understood or not (isinstance(record, Fault) and record.reason in _FRAMING_FAULTS)
+        yield record
+    if not understood:
+        raise InputError(
+            f"{path}: holds no receiver epoch: see docs/guide/receivers.md for the messages needed"
+        )
+
+
+def _records(path: Path, receiver: Receiver) -> Iterator[Record]:
+    chunks: Iterator[bytes] = read_chunks(path)
+    head = next(chunks, b"")
+    chunks = chain([head], chunks)
+    if is_json(head) or is_wide_text(head):
+        for line in lines_of(path, chunks):
+            if (text := line.strip().encode()).startswith(b"{"):
+                yield decode_sky(text)
+            else:
+                yield from receiver.feed(text + b"\n")
+    else:
+        for chunk in chunks:
+            yield from receiver.feed(chunk)
+    yield from receiver.close(ended=True)

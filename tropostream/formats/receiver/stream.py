@@ -1,0 +1,193 @@
+"""Everything a receiver may send, in any mixture, to records."""
+
+import struct
+import time
+from collections.abc import Callable, Iterator
+
+from tropostream.formats.receiver import sbf, ubx
+from tropostream.formats.receiver.cycles import Cycles, fix_at
+from tropostream.formats.receiver.framing import RTCM, SBF, UBX, Framer
+from tropostream.formats.receiver.json_sky import decode_sky, is_json
+from tropostream.formats.receiver.nmea_fix import FIX_PARSERS
+from tropostream.formats.receiver.nmea_gsv import GsvReader
+from tropostream.formats.records import Fault, Fix, Record
+from tropostream.formats.rtcm import headers as rtcm
+from tropostream.formats.rtcm.calendar import Calendar, Weeks
+from tropostream.formats.rtcm.ephemeris import EPHEMERIS_TYPES, decode_ephemeris
+from tropostream.geodesy.times import WEEK_S, gps_from_utc, nearest, utc_from_gps
+
+SILENCE_S = 0.3  # longer than one sentence takes at 4800 baud
+SILENCE_MID_MESSAGE_S = 2.0  # the rest is evidently on its way
+
+_NMEA = 0
+_BINARY = frozenset([RTCM, UBX, SBF])
+_PROPRIETARY = ord("P")  # Garmin's $PGRMC is no RMC
+_UNDATED = Fault(
+    "no_date", "RTCM observations wait for an ephemeris to give their week (in replay, or --date)"
+)
+
+
+OnRtcm = Callable[[bytes, int, rtcm.Observed | None, float | None, float], None]
+"""Given each RTCM frame: its type, its observations and their GPS time if it has them, and its arrival."""
+
+
+class Receiver:
+    """One receiver's stream. Take each record before asking for the next: an ephemeris may date what follows.
+
+    `near` is a time close to the first epoch, for streams with no date. `weeks` dates RTCM by the
+    ephemerides at hand. Without `ephemerides`, those in the stream are not decoded.
+    """
+
+    __slots__ = (
+        "_calendar",
+        "_cycles",
+        "_ephemerides",
+        "_framer",
+        "_gsv",
+        "_now",
+        "_out",
+        "_toe_s",
+        "heard_at",
+        "on_rtcm",
+    )
+
+    def __init__(
+        self,
+        max_sky_age_s: float,
+        near: float | None = None,
+        *,
+        weeks: Weeks = lambda _: (),
+        ephemerides: bool = True,
+    ) -> None:
+        self._out: list[Record] = []
+        self._framer = Framer()
+        self._cycles = Cycles(self._out.append, max_sky_age_s, near)
+        self._gsv = GsvReader(self._cycles.sky, self._out.append)
+        self._calendar = Calendar(None if near is None else gps_from_utc(near), weeks)
+        self._ephemerides = ephemerides
+        self._now: float | None = None
+        self._toe_s: float | None = None
+        self.heard_at = 0.0
+        self.on_rtcm: OnRtcm | None = None
+
+    def message(self, payload: bytes, now: float | None = None) -> Iterator[Record]:
+        """Take one MQTT message: a JSON sky, or any piece of the stream."""
+        return iter([decode_sky(payload)]) if is_json(payload) else self.feed(payload, now)
+
+    def feed(self, chunk: bytes, now: float | None = None) -> Iterator[Record]:
+        """Take bytes cut anywhere. `now` is their arrival, and None for a file."""
+        frames = self._framer.feed(chunk)
+        if now is not None:
+            self._now = self.heard_at = now
+            if frames:
+                self._cycles.arrived(now)
+        return self._records(frames)
+
+    @property
+    def deadline(self) -> float | None:
+        """When silence should close the cycle that is waiting, if one is."""
+        if not self._cycles.waiting:
+            return None
+        unfinished = self._framer.mid_frame or self._gsv.blocks or self._cycles.sky.mid_round
+        return self.heard_at + (SILENCE_MID_MESSAGE_S if unfinished else SILENCE_S)
+
+    def close(self, *, ended: bool = False) -> Iterator[Record]:
+        """End the waiting cycle, because the stream fell silent or has `ended`."""
+        if ended:
+            yield from self._records(self._framer.feed(b"", last=True))
+        self._gsv.flush()
+        self._cycles.close()
+        yield from self._out
+        self._out.clear()
+
+    def _records(self, frames: list[bytes | Fault]) -> Iterator[Record]:
+        out = self._out
+        for frame in frames:
+            if not isinstance(frame, bytes):
+                yield frame
+                continue
+            try:
+                if frame[0] in _BINARY:
+                    self._gsv.flush()
+                    (self._rtcm if frame[0] == RTCM else self._ubx if frame[0] == UBX else self._sbf)(frame)
+                elif frame[2:6] != b"GSV,":
+                    self._nmea(frame)
+                elif group := self._gsv.add(frame.split(b",")):
+                    self._cycles.passed(group)
+            except (ValueError, IndexError, struct.error):
+                name = "a binary message" if frame[0] in _BINARY else f"${frame[:5].decode()}"
+                out.append(Fault("bad_field", f"{name} has a good checksum but a malformed field"))
+            if out:
+                yield from out
+                out.clear()
+
+    def _nmea(self, sentence: bytes) -> None:
+        cycles, kind = self._cycles, sentence[2:6]
+        if kind in FIX_PARSERS and sentence[0] != _PROPRIETARY:
+            self._gsv.flush()
+            fix = FIX_PARSERS[kind](sentence.split(b","))
+            if fix.valid and fix.midnight is not None and fix.second_of_day is not None:
+                self._calendar.own = gps_from_utc(fix.midnight) + fix.second_of_day
+            if cycles.add_fix(fix, _NMEA):
+                cycles.passed(sentence[:5])
+
+    def _ubx(self, frame: bytes) -> None:
+        cycles = self._cycles
+        if frame[2:4] == ubx.NAV_SAT:
+            fix = Fix(None, None)
+            if (near := self._calendar.near) is not None:
+                fix = fix_at(*utc_from_gps(nearest(ubx.time_of_week_s(frame), WEEK_S, near)), None)
+            current = cycles.add_fix(fix, UBX)
+            ubx.add_satellites(frame, cycles.sky.whole(b"UBX", 1.0, fix.second_of_day))
+        elif (solution := ubx.solution(frame)) is None:
+            return
+        elif solution.gps_s is None:
+            current = cycles.add_fix(Fix(None, False), UBX)
+        else:
+            self._calendar.own = solution.gps_s
+            fix = fix_at(*utc_from_gps(solution.gps_s), solution.valid, solution.position)
+            current = cycles.add_fix(fix, UBX)
+        if current:
+            cycles.passed(frame[:4])
+
+    def _sbf(self, frame: bytes) -> None:
+        cycles, number = self._cycles, sbf.block_number(frame)
+        if number not in (sbf.SAT_VISIBILITY, sbf.PVT_GEODETIC, sbf.PVT_CARTESIAN):
+            return
+        if (gps_s := sbf.gps_time_s(frame)) is None:
+            self._out.append(Fault("no_fix", "the receiver does not know the time yet"))
+            return
+        self._calendar.own = gps_s
+        fix = fix_at(
+            *utc_from_gps(gps_s), True, None if number == sbf.SAT_VISIBILITY else sbf.position(frame)
+        )
+        current = cycles.add_fix(fix, SBF)
+        if number == sbf.SAT_VISIBILITY:
+            sbf.add_satellites(frame, cycles.sky.whole(b"SBF", sbf.STEP_DEG, fix.second_of_day))
+        if current:
+            cycles.passed(frame[4:6])
+
+    def _rtcm(self, frame: bytes) -> None:
+        cycles, kind = self._cycles, rtcm.message_type(frame)
+        observed = rtcm.observed(frame, kind)
+        gps_s = self._calendar.date(observed, self._now) if observed else None
+        if self.on_rtcm is not None:
+            self.on_rtcm(frame, kind, observed, gps_s, self.heard_at)
+        if observed:
+            if gps_s is None:
+                self._out.append(_UNDATED)
+                return
+            fix = fix_at(*utc_from_gps(gps_s), True)
+            current = cycles.add_fix(fix, RTCM)
+            cycles.sky.observed(observed.sats, fix.second_of_day)
+            if current:
+                cycles.passed(b"last" if observed.last else b"%d" % kind)
+        elif kind in rtcm.POSITION_TYPES:
+            if position := rtcm.station_position(frame):
+                self._out.append(position)
+        elif kind in EPHEMERIS_TYPES and self._ephemerides:
+            today = gps_from_utc(self._now or time.time())  # only ever picks among eras 19 years apart
+            ephemeris = decode_ephemeris(frame, self._calendar.near or self._toe_s, today)
+            if not isinstance(ephemeris, Fault):
+                self._toe_s = ephemeris.toe_s  # dates GLONASS on a feed that has no observations
+            self._out.append(ephemeris)

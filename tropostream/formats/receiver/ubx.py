@@ -1,0 +1,90 @@
+"""u-blox's UBX: the time and place in NAV-PVT, NAV-SOL and NAV-TIMEGPS, and the sky in NAV-SAT."""
+
+import struct
+
+from msgspec import Struct
+
+from tropostream.formats.receiver.sky_reports import Report
+from tropostream.formats.records import Position
+from tropostream.geodesy.frames import to_geodetic
+from tropostream.geodesy.times import LATEST, WEEK_S, gps_from_utc, nearest, unix_time
+
+NAV_SAT = b"\x01\x35"
+
+_PVT = struct.Struct("<IHBBBBBBIiBBxxiiii")
+_SOL = struct.Struct("<IihBBiii")
+_TIMEGPS = struct.Struct("<IihbB")
+_SATELLITE = struct.Struct("<BBBbh6x")
+_FIX_WITH_HEIGHT = (3, 4, 5)  # 3D; with dead reckoning; time only, at a surveyed place
+
+# gnssId: RINEX system, first and last svId, what to subtract.
+_SYSTEMS = {
+    0: ("G", 1, 32, 0),
+    1: ("S", 120, 158, 100),
+    2: ("E", 1, 36, 0),
+    3: ("C", 1, 63, 0),
+    5: ("J", 1, 10, 0),
+    6: ("R", 1, 32, 0),
+    7: ("I", 1, 14, 0),
+}
+_IDS = {
+    (gnss, number): f"{system}{number - offset:02d}"
+    for gnss, (system, first, last, offset) in _SYSTEMS.items()
+    for number in range(first, last + 1)
+}
+
+
+class Solution(Struct, frozen=True):
+    """`gps_s` is None until the receiver knows the date."""
+
+    gps_s: float | None
+    valid: bool
+    position: Position | None = None
+
+
+def time_of_week_s(frame: bytes) -> float:
+    """Of any NAV message."""
+    return int.from_bytes(frame[6:10], "little") / 1000
+
+
+def solution(frame: bytes) -> Solution | None:
+    """None for other messages. Raises ValueError or struct.error for a malformed one."""
+    kind = frame[2:4]
+    if kind == b"\x01\x07":
+        tow_ms, *calendar, known, _, _, fix, flags, lon, lat, height_mm, altitude_mm = _PVT.unpack_from(
+            frame, 6
+        )
+        if known & 3 != 3:
+            return Solution(None, False)
+        gps_s = nearest(tow_ms / 1000, WEEK_S, gps_from_utc(unix_time(*calendar)))
+        valid = bool(flags & 1) and fix > 0
+        place = Position(lat * 1e-7, lon * 1e-7, height_mm / 1000, altitude_mm / 1000)
+        return Solution(gps_s, valid, place if valid and fix in _FIX_WITH_HEIGHT else None)
+    if kind == b"\x01\x06":
+        tow_ms, _, week, fix, flags, x_cm, y_cm, z_cm = _SOL.unpack_from(frame, 6)
+        if flags & 12 != 12:
+            return Solution(None, False)
+        valid = bool(flags & 1) and fix > 0
+        place = Position(*to_geodetic(x_cm / 100, y_cm / 100, z_cm / 100))
+        return Solution(_gps_s(week, tow_ms), valid, place if valid and fix in _FIX_WITH_HEIGHT else None)
+    if kind == b"\x01\x20":
+        tow_ms, _, week, _, known = _TIMEGPS.unpack_from(frame, 6)
+        return Solution(_gps_s(week, tow_ms), True) if known & 3 == 3 else Solution(None, False)
+    return None
+
+
+def _gps_s(week: int, tow_ms: int) -> float:
+    gps_s = week * WEEK_S + tow_ms / 1000
+    if not 0 <= gps_s < gps_from_utc(LATEST):
+        raise ValueError("not a GPS time")
+    return gps_s
+
+
+def add_satellites(frame: bytes, report: Report) -> None:
+    """Add a NAV-SAT's satellites. An elevation outside ±90°, or 0° at azimuth 0°, means unknown."""
+    for gnss, number, cno, elevation, azimuth in _SATELLITE.iter_unpack(frame[14:-2]):
+        if sat := _IDS.get((gnss, number)):
+            if cno:
+                report.heard.append(sat)
+            if abs(elevation) <= 90 and 0 <= azimuth <= 360 and (elevation or azimuth):
+                report.add(sat, float(elevation), float(azimuth))

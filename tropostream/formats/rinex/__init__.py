@@ -1,0 +1,1 @@
+"""Readers of RINEX weather, navigation and observation files."""

@@ -1,0 +1,183 @@
+"""RINEX navigation files, versions 2 to 4."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
+
+from msgspec import Struct
+
+from tropostream.errors import InputError
+from tropostream.formats.common.dates import full_year
+from tropostream.formats.common.textfile import read_lines
+from tropostream.formats.records import Fault
+from tropostream.formats.rinex.met import VERSION_LABEL, is_rinex
+from tropostream.geodesy.orbits import Ephemeris, Glonass, Kepler, behind_gps_s, is_healthy, plausible
+from tropostream.geodesy.times import GPS_EPOCH, WEEK_S, gps_from_utc, nearest, unix_time
+
+# Version 2 names the system by the file's type. Those after H are extensions that converters write.
+_SYSTEM_OF_TYPE = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E", "J": "J", "C": "C", "I": "I"}
+_OTHER_TYPES = {"O": "observations", "M": "weather", "C": "clocks"}
+_COMPUTED_MESSAGES = frozenset(["LNAV", "FDMA", "INAV", "FNAV", "D1", "D2"])
+_QZSS_PRN_OFFSET = 192
+
+_OPENING = re.compile(r"\s*(\d)(?:\.\d*)?\s+([A-Z].*)", re.ASCII)
+_NAMED_SYSTEM = re.compile(r"\s([GREJCIS])(?::|\s|$)")
+_EPOCH = re.compile(
+    r"\s*([A-Z]?) ?(\d{1,3})\s+(\d{4}|\d\d?)" + 4 * r"\s+(\d\d?)" + r"\s+(\d\d?(?:\.\d)?)", re.ASCII
+)
+_CONTINUATION = re.compile(r"\s*[-+]?\d*\.\d| {20}", re.ASCII)
+_NUMBER = re.compile(r"([-+]?\d*\.\d+E[-+]\d\d\d??(?=\s|[-+]|\d?\.|$))", re.ASCII)
+_FIELD_WIDTH = 19
+_FIELDS_IN_LINE = 4
+_KEPLER_LINES = (8,)
+_GLONASS_LINES = (4, 5)  # version 3.05 added one
+_MOST_LINES_KEPT = 32
+
+
+class _Record(Struct):
+    number: int  # of its first line
+    system: str  # where the record itself names none
+    lines: list[str]
+
+
+def read_navigation(path: Path, on_fault: Callable[[Fault], None]) -> Iterator[Ephemeris]:
+    """The ephemerides in file order, unhealthy ones included. SBAS, CNAV and the like are passed over."""
+    with closing(read_lines(path)) as lines:
+        numbered = ((number, line.upper()) for number, line in enumerate(lines, 1) if line.strip())
+        for record in _records(path, numbered):
+            try:
+                ephemeris = _ephemeris(record)
+            except ValueError as error:
+                on_fault(Fault("malformed", f"{path}, line {record.number}: {error}"))
+                continue
+            if ephemeris is None:
+                continue
+            if plausible(ephemeris):
+                yield ephemeris
+            else:
+                what = f"{ephemeris.sat} is given an incomplete or impossible orbit"
+                on_fault(Fault("bad_ephemeris", f"{path}, line {record.number}: {what}"))
+
+
+def _header(path: Path, first: tuple[int, str], lines: Iterator[tuple[int, str]]) -> str:
+    """Reads past the header, and gives the system of records that name none."""
+    number, line = first
+    where, remedy = f"{path}, line {number}", "give a RINEX navigation file"
+    if not line:
+        raise InputError(f"{path}: is empty: {remedy}")
+    if "COMPACT RINEX" in line:
+        raise InputError(f"{where}: holds observations, not ephemerides: {remedy}")
+    opening = _OPENING.match(line.partition(VERSION_LABEL)[0]) if is_rinex([line]) else None
+    if opening is None:
+        raise InputError(f"{where}: does not open with {VERSION_LABEL}: {remedy}")
+    version, kind = opening.groups()
+    if "NAV" not in kind and (kind[0] in _OTHER_TYPES or kind[0] not in _SYSTEM_OF_TYPE):
+        raise InputError(
+            f"{where}: holds {_OTHER_TYPES.get(kind[0], 'other data')}, not ephemerides: {remedy}"
+        )
+    if version not in "234":
+        raise InputError(f"{where}: is RINEX version {version}: convert it to version 2, 3 or 4")
+    named = _NAMED_SYSTEM.search(kind)
+    system = named[1] if named else "E" if "GALILEO" in kind else _SYSTEM_OF_TYPE.get(kind[0], "G")
+    if not any("END OF HEADER" in text and not text.rstrip().endswith("COMMENT") for _, text in lines):
+        raise InputError(f"{path}: the file ends before END OF HEADER: fetch it again")
+    return system
+
+
+def _records(path: Path, lines: Iterator[tuple[int, str]]) -> Iterator[_Record]:
+    """Any line that does not open with a number starts a record, so that damage stays within one."""
+    system = _header(path, next(lines, (1, "")), lines)
+    record: _Record | None = None
+    wanted = True
+    for number, line in lines:
+        if record and _CONTINUATION.match(line) and VERSION_LABEL not in line:
+            if len(record.lines) < _MOST_LINES_KEPT:
+                record.lines.append(line)
+            continue
+        if line.rstrip().endswith("COMMENT"):
+            continue
+        if record:
+            yield record
+            record = None
+        if is_rinex([line]):  # files joined end to end
+            system, wanted = _header(path, (number, line), lines), True
+        elif line.lstrip().startswith(">"):
+            words = line.lstrip()[1:].split()
+            wanted = words[:1] == ["EPH"] and not _COMPUTED_MESSAGES.isdisjoint(words)
+        elif wanted:
+            record = _Record(number, system, [line])
+    if record:
+        yield record
+
+
+def _ephemeris(record: _Record) -> Ephemeris | None:
+    """None for a system that is not computed. Raises ValueError, naming what is wrong."""
+    epoch = _EPOCH.match(record.lines[0])
+    if epoch is None:
+        raise ValueError("not the start of a navigation record")
+    letter, prn, year, month, day, hour, minute, second = epoch.groups()
+    system, number = letter or record.system, int(prn)
+    if system == "S":
+        return None
+    if system in "GJ" and number > _QZSS_PRN_OFFSET:
+        system, number = "J", number - _QZSS_PRN_OFFSET
+    sat = f"{system}{number:02d}"
+    if system not in _SYSTEM_OF_TYPE.values() or not 0 < number < 64:
+        raise ValueError(f"there is no satellite {sat}")
+    expected = _GLONASS_LINES if system == "R" else _KEPLER_LINES
+    if len(record.lines) not in expected:
+        raise ValueError(f"the record of {sat} does not have {' or '.join(map(str, expected))} lines")
+    try:
+        time = unix_time(full_year(int(year)), int(month), int(day), int(hour), int(minute), float(second))
+    except ValueError:
+        raise ValueError("no such date") from None
+    indent = 4 if letter else 3
+    if system == "R":
+        return _glonass(sat, time, [_fields(line, indent) for line in record.lines[1:4]])
+    return _kepler(sat, time, [_fields(line, indent) for line in record.lines[1:7]])
+
+
+def _fields(line: str, indent: int) -> list[float]:
+    """Four numbers, NaN where blank. By column, or by their form where a writer ignored the columns."""
+    line = line.rstrip().replace("D", "E")
+    if len(line) % _FIELD_WIDTH == indent and line[:indent].isspace():
+        texts = [line[at : at + _FIELD_WIDTH] for at in range(indent, len(line), _FIELD_WIDTH)]
+    else:
+        parts = _NUMBER.split(line[:200])
+        if "".join(parts[::2]).strip():
+            raise ValueError("a number in this record is damaged or cut short")
+        texts = parts[1::2]
+    try:
+        numbers = [math.nan if text.isspace() else float(text) for text in texts[:_FIELDS_IN_LINE]]
+    except ValueError:
+        raise ValueError("a number in this record is damaged") from None
+    return numbers + [math.nan] * (_FIELDS_IN_LINE - len(numbers))
+
+
+def _whole(value: float) -> int:
+    """A flag or a count, which may be left blank for zero."""
+    if math.isinf(value):
+        raise ValueError("a number in this record is out of range")
+    return 0 if math.isnan(value) else round(value)
+
+
+def _kepler(sat: str, clock_time: float, rows: list[list[float]]) -> Kepler:
+    """The week comes from the epoch, which is in the system's own scale: writers differ on the week field."""
+    _, crs, delta_n, m0 = rows[0]
+    cuc, e, cus, sqrt_a = rows[1]
+    toe_of_week_s, cic, node, cis = rows[2]
+    i0, crc, perigee, node_rate = rows[3]
+    if not 0 <= toe_of_week_s <= WEEK_S:
+        raise ValueError(f"the toe of {sat} is no time of week")
+    toe_s = nearest(toe_of_week_s, WEEK_S, clock_time - GPS_EPOCH) + behind_gps_s(sat[0])
+    healthy = is_healthy(sat[0], _whole(rows[5][1]))
+    elements = sqrt_a, e, m0, delta_n, perigee, node, node_rate, i0, rows[4][0]
+    return Kepler(sat, toe_s, healthy, *elements, cuc, cus, crc, crs, cic, cis)
+
+
+def _glonass(sat: str, utc: float, rows: list[list[float]]) -> Glonass:
+    position, velocity, lunisolar = (tuple(1000 * row[column] for row in rows) for column in range(3))
+    channel = (_whole(rows[1][3]) + 128) % 256 - 128  # some writers print it as an unsigned byte
+    return Glonass(sat, gps_from_utc(utc), not _whole(rows[0][3]), channel, position, velocity, lunisolar)

@@ -1,0 +1,201 @@
+"""RINEX observation files, versions 2 to 4, as records whose text can be altered and written back."""
+
+import re
+from collections.abc import Iterator
+
+from msgspec import Struct
+
+from tropostream.formats.common.dates import full_year
+from tropostream.formats.rinex.met import VERSION_LABEL
+from tropostream.formats.rinex.obs_header import END_LABEL, LABEL_COLUMN, Column, Header, label_of
+from tropostream.formats.rinex.obs_lines import Lines
+from tropostream.geodesy.times import unix_time
+
+MOVING, NEW_SITE, SLIPS = 2, 3, 6  # epoch flags; from MOVING up to SLIPS, header lines follow
+
+_FIELD, _VALUE, _ID = 16, 14, 3  # widths: a value is followed by its loss-of-lock and strength digits
+_FIELDS_IN_LINE, _SATS_IN_LINE = 5, 12  # version 2
+_FLAG_COLUMN_2, _FLAG_COLUMN_3, _LIST_COLUMN, _CLOCK_COLUMN = 28, 31, 32, 68
+_MOST_HEADER_LINES = 100_000
+_FIELDS = (
+    re.compile(  # each a number with three decimals, or blank, zero or Fortran's overflow; then its flags
+        r"(?:(?>(?=[^.]{10}\.) *+[-+]?\d*+\.\d{3}|[ 0.]{14}|\*{14})[ \w]{2})*+", re.ASCII
+    )
+)
+_SAT = re.compile(r"[A-Z ](?:[ \d]\d|\d )", re.ASCII)
+_FLAG_AND_COUNT = re.compile(r"([ 0-6])( *\d*) *", re.ASCII)
+
+
+class Satellite(Struct):
+    id: str
+    listed: str  # as the file spells it
+    lines: list[str]
+
+
+class Observations(Struct):
+    gps_s: float
+    opening: list[str]  # the epoch's line, and in version 2 the rest of its list
+    satellites: list[Satellite]
+
+
+class Verbatim(Struct):
+    """A header, an event, cycle slips or a blank line."""
+
+    lines: list[str]
+    flag: int | None = None
+
+
+def _body(line: str) -> str:
+    return line.rstrip("\r\n")
+
+
+def _end(line: str) -> str:
+    return line[len(_body(line)) :]
+
+
+def comments(texts: list[str], like: str) -> list[str]:
+    """Header lines that end as `like` does."""
+    return [f"{text:{LABEL_COLUMN}.{LABEL_COLUMN}}COMMENT{_end(like)}" for text in texts]
+
+
+class ObservationFile:
+    """`header` holds for the record last given. Raises InputError, naming the line."""
+
+    def __init__(self, lines: Lines) -> None:
+        self.lines = lines
+        first = next((line for line in lines if line.strip()), None)
+        if first is None:
+            raise lines.error("is empty: give a RINEX observation file")
+        try:
+            self.header_lines = self._header(first)
+        except ValueError as error:
+            raise lines.error(str(error)) from None
+
+    def _header(self, first: str) -> list[str]:
+        self.header, lines = Header(first), [first]
+        while label_of(lines[-1]) != END_LABEL and lines[-1].strip() != END_LABEL:
+            if len(lines) > _MOST_HEADER_LINES:
+                raise ValueError(f"there is still no {END_LABEL}")
+            lines.append(self.lines.take(f"the header, before {END_LABEL}"))
+            self.header.read(lines[-1])
+        self.header.check()
+        old = self.header.version < 3
+        self._old, self._indent, self._flag_at = (
+            old,
+            0 if old else _ID,
+            _FLAG_COLUMN_2 if old else _FLAG_COLUMN_3,
+        )
+        return lines
+
+    def records(self) -> Iterator[Observations | Verbatim]:
+        try:
+            for line in self.lines:
+                if not line.strip("\x1a\r\n\t ") or label_of(line) == "COMMENT":
+                    yield Verbatim([line])
+                elif label_of(line) == VERSION_LABEL:  # files joined end to end
+                    yield Verbatim(self._header(line))
+                else:
+                    yield self._record(line)
+        except ValueError as error:
+            raise self.lines.error(str(error)) from None
+
+    def _record(self, line: str) -> Observations | Verbatim:
+        at, within = self._flag_at, f"the epoch that starts on line {self.lines.number}"
+        found = _FLAG_AND_COUNT.fullmatch(_body(line)[at : at + 4])
+        if not found or not found[0].strip() or line[at - 1] != " " or line.startswith(">") == self._old:
+            raise ValueError("an epoch should start here: this line or the epoch before it is damaged")
+        flag, count = int(found[1].strip() or 0), int(found[2].strip() or 0)
+        opening = [line]
+        if MOVING <= flag < SLIPS:
+            for _ in range(count):
+                opening.append(self.lines.take(within))
+                self.header.read(opening[-1])
+            self.header.check()
+            return Verbatim(opening, flag)
+        gps_s = self.header.gps_s(_calendar_s(line[:at].lstrip(">")))
+        if self._old:
+            satellites = [self._old_satellite(each, within) for each in self._list(opening, count, within)]
+        else:
+            satellites = [self._satellite(self.lines.take(within), within) for _ in range(count)]
+        if flag == SLIPS:
+            return Verbatim(opening + [each for satellite in satellites for each in satellite.lines], flag)
+        return Observations(gps_s, opening, satellites)
+
+    def _list(self, opening: list[str], count: int, within: str) -> list[Satellite]:
+        found = []
+        for index in range(count):
+            if index and not index % _SATS_IN_LINE:
+                opening.append(self.lines.take(within))
+            at = _LIST_COLUMN + _ID * (index % _SATS_IN_LINE)
+            found.append(self._named(opening[-1][at : at + _ID], within))
+        return found
+
+    def _named(self, listed: str, within: str) -> Satellite:
+        if not _SAT.fullmatch(listed):
+            raise ValueError(f"{_body(listed)!r} is no satellite: {within} is damaged or cut short")
+        return Satellite(f"{listed[0].strip() or self.header.system}{int(listed[1:]):02d}", listed, [])
+
+    def _old_satellite(self, satellite: Satellite, within: str) -> Satellite:
+        for left in range(len(self.header.types(satellite.id[0])), 0, -_FIELDS_IN_LINE):
+            satellite.lines.append(self._checked(self.lines.take(within), min(left, _FIELDS_IN_LINE)))
+        return satellite
+
+    def _satellite(self, line: str, within: str) -> Satellite:
+        satellite = self._named(line[:_ID], within)
+        satellite.lines.append(self._checked(line, len(self.header.types(satellite.id[0]))))
+        return satellite
+
+    def _checked(self, line: str, count: int) -> str:
+        text = line[self._indent :].rstrip().ljust(count * _FIELD)
+        if len(text) > count * _FIELD:
+            raise ValueError("holds more observations than the header has types")
+        if not _FIELDS.fullmatch(text):
+            raise ValueError("an observation is damaged, cut short or out of its columns")
+        return line
+
+    def subtract(self, satellite: Satellite, delay_m: float, columns: list[Column]) -> str | None:
+        """Takes the delay off its code and phase, or else gives the reason why not."""
+        lines = satellite.lines.copy()
+        for index, per_metre in columns:
+            row, place = divmod(index, _FIELDS_IN_LINE) if self._old else (0, index)
+            line, at = lines[row], self._indent + _FIELD * place
+            text = line[at : at + _VALUE]
+            if not text.strip(" 0.+-*\r\n"):  # blank and zero both mean that there is none
+                continue
+            if isinstance(per_metre, str):
+                return per_metre
+            value = round(float(text) - delay_m * per_metre, 3) or 0.001
+            if len(text := f"{value:14.3f}") > _VALUE:
+                return "too large for its field"
+            lines[row] = line[:at] + text + line[at + _VALUE :]
+        satellite.lines = lines
+        return None
+
+    def lines_of(self, epoch: Observations, kept: list[Satellite]) -> list[str]:
+        """The epoch with only these of its satellites."""
+        opening = epoch.opening
+        if len(kept) < len(epoch.satellites):
+            first, at = opening[0], self._flag_at + 1
+            counted = f"{first[:at]}{len(kept):3d}"
+            opening = _relisted(counted, first, kept) if self._old else [counted + first[at + 3 :]]
+        return opening + [line for satellite in kept for line in satellite.lines]
+
+
+def _relisted(counted: str, first: str, kept: list[Satellite]) -> list[str]:
+    listed, width = "".join(satellite.listed for satellite in kept), _ID * _SATS_IN_LINE
+    rows = [counted + listed[:width]]
+    rows += [" " * _LIST_COLUMN + listed[at : at + width] for at in range(width, len(listed), width)]
+    if clock := _body(first)[_CLOCK_COLUMN:]:
+        rows[0] = rows[0].ljust(_CLOCK_COLUMN) + clock
+    return [row + _end(first) for row in rows]
+
+
+def _calendar_s(text: str) -> float:
+    try:
+        *whole, second = text.split()
+        year, month, day, hour, minute = map(int, whole)
+        if 0 <= float(second) < 61:
+            return unix_time(full_year(year), month, day, hour, minute, float(second))
+    except ValueError:
+        pass
+    raise ValueError(f"{text.strip()!r} is no date and time: this line or the epoch before it is damaged")

@@ -1,0 +1,128 @@
+"""Takes a delay off the observations in an RTCM 3 frame, for many recipients at a time.
+
+RTCM gives phase as a range, as it does code, so one length serves every signal. `delays_m` has a row for each
+recipient and a column for each satellite of the frame, in its order. A satellite whose column holds a NaN is
+withheld from all. A delay of zero leaves every bit as it was.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tropostream.formats.rtcm import bitfields
+from tropostream.formats.rtcm import headers as rtcm
+from tropostream.formats.rtcm.bitfields import PAYLOAD, Bits, Numbers, field_at, read, write
+from tropostream.geodesy.look_angles import LIGHT_M_PER_S
+from tropostream.geodesy.wavelengths import wavelength_m
+
+Lengths = NDArray[np.float64]
+
+_MILLISECOND_M = LIGHT_M_PER_S / 1000
+_MSM_HEADER, _ROUGH_BITS, _NO_RANGE = 169, 10, 255
+# For each kind of MSM: the bits of a satellite before its rough range and in all; then the bits and the
+# binary places of a millisecond in the fine code, and in the fine phase.
+_MSM = {
+    1: (0, 10, (15, 24), None),
+    2: (0, 10, None, (22, 29)),
+    3: (0, 10, (15, 24), (22, 29)),
+    4: (8, 18, (15, 24), (22, 29)),
+    5: (12, 36, (15, 24), (22, 29)),
+    6: (8, 18, (20, 29), (24, 31)),
+    7: (12, 36, (20, 29), (24, 31)),
+}
+
+_CODE_M, _PHASE_M, _PHASE_BITS = 0.02, 0.0005, 20
+_ROLLOVER_CYCLES = 1500  # by which a legacy phase is brought back into its field
+
+
+def altered(frame: bytes, kind: int, delays_m: Lengths) -> list[bytes]:
+    """Raises IndexError or ValueError for a malformed frame."""
+    bits = bitfields.unpack(frame)
+    alter: Callable[[Bits, Bits, int, Lengths], Bits] = _msm if kind in rtcm.MSM_SYSTEMS else _legacy
+    return bitfields.seal(alter(bits, np.tile(bits, (len(delays_m), 1)), kind, delays_m))
+
+
+def _msm(bits: Bits, rows: Bits, kind: int, delays_m: Lengths) -> Bits:
+    sats, signals = delays_m.shape[1], int(bits[PAYLOAD + 137 : PAYLOAD + _MSM_HEADER].sum())
+    mask_at = PAYLOAD + _MSM_HEADER
+    sat_at = mask_at + sats * signals
+    sat_of_cell = np.flatnonzero(bits[mask_at:sat_at]) // max(signals, 1)
+    before_rough, sat_bits, *fines = _MSM[kind % 10]
+    whole = field_at(sat_at + 8 * np.arange(sats), 8) if before_rough else None
+    rough = field_at(sat_at + before_rough * sats + _ROUGH_BITS * np.arange(sats), _ROUGH_BITS)
+    withheld = np.isnan(delays_m.sum(axis=0))[sat_of_cell]
+    delays_ms = np.nan_to_num(delays_m)[:, sat_of_cell] / _MILLISECOND_M
+
+    at, parts = sat_at + sat_bits * sats, []
+    carry = np.zeros(
+        delays_m.shape, np.int64
+    )  # rough steps that bring the fine ranges back into their fields
+    for width, places in filter(None, fines):
+        where = field_at(at + width * np.arange(len(sat_of_cell)), width)
+        at += width * len(sat_of_cell)
+        old, limit = read(bits, where, signed=True), 1 << (width - 1)
+        fine = old - np.rint(delays_ms * 2.0**places).astype(np.int64)
+        absent = withheld | (old == -limit)
+        if (over := (np.abs(fine) >= limit) & ~absent).any():
+            row, cell = np.nonzero(over)
+            carry[row, sat_of_cell[cell]] = np.sign(fine[row, cell])
+        parts.append((where, fine, absent, limit, places))
+    if carry.any():
+        whole_ms = np.zeros(sats, np.int64) if whole is None else read(bits, whole)
+        carry[:, whole_ms == _NO_RANGE] = 0
+        steps = (whole_ms << _ROUGH_BITS | read(bits, rough)) + carry
+        write(rows, rough, steps & (1 << _ROUGH_BITS) - 1)
+        if whole is not None:
+            write(rows, whole, steps >> _ROUGH_BITS)
+    for where, fine, absent, limit, places in parts:
+        if carry.any():
+            fine -= carry[:, sat_of_cell] << (places - _ROUGH_BITS)
+        write(rows, where, np.where(absent | (np.abs(fine) >= limit), -limit, fine))
+    return rows
+
+
+def _legacy(bits: Bits, rows: Bits, kind: int, delays_m: Lengths) -> Bits:
+    """Code is in steps of 2 cm, and phase is given against it: so phase takes up the remainder."""
+    system, size = rtcm.LEGACY[kind]
+    glonass, level = system == "R", (kind - 1) % 4
+    extended, dual = level % 2, level >= 2
+    count_at = PAYLOAD + (52 if glonass else 55)
+    starts = count_at + 9 + size * np.arange(int(read(bits, field_at(np.array([count_at]), 5))[0]))
+    known = np.array(
+        [bool(rtcm.legacy_id(system, n)) for n in read(bits, field_at(starts, 6)).tolist()], bool
+    )
+    delay_m = np.full((len(rows), len(starts)), np.nan)
+    delay_m[:, known] = delays_m
+    withheld, delay_m = np.isnan(delay_m).any(axis=0), np.nan_to_num(delay_m)
+
+    code_bits, modulus_m = (25, 2 * _MILLISECOND_M) if glonass else (24, _MILLISECOND_M)
+    code = field_at(starts + (12 if glonass else 7), code_bits)
+    old_m = read(bits, code) * _CODE_M
+    wanted_m = old_m - delay_m
+    wraps = np.where(np.abs(delay_m) < _CODE_M / 2, 0, np.floor(wanted_m / modulus_m)).astype(np.int64)
+    steps = np.rint((wanted_m - wraps * modulus_m) / _CODE_M).astype(np.int64)
+    write(rows, code, steps)
+    left_m = wanted_m - steps * _CODE_M - wraps * modulus_m
+    first_phase_at = code[:, -1] + 1
+    after_lock = first_phase_at + _PHASE_BITS + 7
+    if extended:
+        ambiguity = field_at(after_lock, 7 if glonass else 8)
+        write(rows, ambiguity, read(bits, ambiguity) + wraps)
+        after_lock = ambiguity[:, -1] + 1 + 8
+    channels = (read(bits, field_at(starts + 7, 5)) - 7).tolist()
+    for phase_at, band in zip((first_phase_at, after_lock + 16), "12"[: 1 + dual], strict=False):
+        cycle_m = np.array([wavelength_m(system, band, channel) or 0.0 for channel in channels])
+        where, limit = field_at(phase_at, _PHASE_BITS), 1 << (_PHASE_BITS - 1)
+        old = read(bits, where, signed=True)
+        phase_m = old * _PHASE_M + left_m
+        over = np.abs(np.rint(phase_m / _PHASE_M)) >= limit
+        phase_m -= over * np.sign(phase_m) * _ROLLOVER_CYCLES * cycle_m
+        write(rows, where, np.where(old == -limit, old, np.rint(phase_m / _PHASE_M).astype(np.int64)))
+    return _without(rows, starts, size, withheld, count_at) if withheld.any() else rows
+
+
+def _without(rows: Bits, starts: Numbers, size: int, withheld: NDArray[np.bool_], count_at: int) -> Bits:
+    """A legacy code has no mark for "none", so the satellite is taken out of the message."""
+    write(rows, field_at(np.array([count_at]), 5), np.full((len(rows), 1), np.count_nonzero(~withheld)))
+    return np.hstack([rows[:, : starts[0]], rows[:, field_at(starts[~withheld], size).ravel()]])

@@ -1,0 +1,79 @@
+"""RTCM observations carry no date. This finds it."""
+
+from collections.abc import Callable, Sequence
+
+from tropostream.formats.rtcm.headers import Observed
+from tropostream.geodesy.times import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, gps_from_utc, nearest, utc_from_gps
+
+_LIVE_S = 600.0  # a stream whose time of week is this close to the host's is taken to be live
+_CONTINUOUS_S = 3600.0
+_LEAP_ERRORS_S = (-3, -2, -1, 1, 2, 3)  # GLONASS follows UTC, and a receiver may have missed leap seconds
+
+Weeks = Callable[[float], Sequence[float]]
+"""For a GPS time of week, the GPS times with that phase for which there are ephemerides."""
+
+
+class Calendar:
+    """All times are GPS seconds. `told` is the user's hint, and `own` the stream's own last date."""
+
+    __slots__ = ("_beidou_lead_s", "_last", "_open", "_told", "_weeks", "own")
+
+    def __init__(self, told: float | None, weeks: Weeks) -> None:
+        self._told = told
+        self._weeks = weeks
+        self._last: float | None = None
+        self._open = ""  # the systems heard so far in an epoch that promised more
+        self._beidou_lead_s = 0.0
+        self.own: float | None = None
+
+    @property
+    def near(self) -> float | None:
+        """A time close to the stream's, if any is known."""
+        return self.own or self._last or self._told
+
+    def date(self, observed: Observed, now: float | None) -> float | None:
+        """The messages of one epoch get one time, though a receiver may have a system's time scale wrong."""
+        if (time := self._date(observed, now)) is None:
+            return None
+        system, heard = observed.system, self._open
+        time -= self._beidou_lead_s * (system == "C")
+        if heard and system not in heard and self._last is not None:
+            apart_s = round(time - self._last, 3)
+            if (system, apart_s) == ("C", BEIDOU_BEHIND_GPS_S) or (heard, -apart_s) == (
+                "C",
+                BEIDOU_BEHIND_GPS_S,
+            ):
+                self._beidou_lead_s = BEIDOU_BEHIND_GPS_S  # early receivers stamp BeiDou with GPS time
+                time = min(time, self._last)
+            elif system == "R" and apart_s in _LEAP_ERRORS_S:
+                time = self._last
+        self._open = "" if observed.last else heard.replace(system, "") * (time == self._last) + system
+        self._last = time
+        return time
+
+    def _date(self, observed: Observed, now: float | None) -> float | None:
+        if (self.own or self._told) and (near := self.near):
+            return _nearest(observed, near)
+        # The host comes before the ephemerides: a file just a week old would otherwise date live data.
+        if now is not None and abs((time := _nearest(observed, host := gps_from_utc(now))) - host) < _LIVE_S:
+            return time
+        candidates = [_nearest(observed, time) for phase in _phases(observed) for time in self._weeks(phase)]
+        if self._last is not None:
+            time = _nearest(observed, self._last)
+            if abs(time - self._last) < _CONTINUOUS_S and (time in candidates or len(candidates) != 1):
+                return time
+        return candidates[0] if len(candidates) == 1 else None
+
+
+def _nearest(observed: Observed, near: float) -> float:
+    if observed.period_s == WEEK_S:
+        return nearest(observed.phase_s, WEEK_S, near)
+    return gps_from_utc(nearest(observed.phase_s, DAY_S, utc_from_gps(near)[0]))
+
+
+def _phases(observed: Observed) -> list[float]:
+    """The times of week that it could be, to within the leap seconds."""
+    if observed.period_s == WEEK_S:
+        return [observed.phase_s]
+    days = range(7) if observed.weekday is None else [observed.weekday]
+    return [day * DAY_S + observed.phase_s for day in days]

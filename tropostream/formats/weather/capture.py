@@ -1,0 +1,87 @@
+"""Files of sensor output or JSON, one message to a line, with or without a logger's time before it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from tropostream.errors import InputError
+from tropostream.formats.common.dates import find_date, read_dates
+from tropostream.formats.common.json_input import load_json
+from tropostream.formats.common.units import Decoded
+from tropostream.formats.records import Fault, Reading
+from tropostream.formats.weather.key_value import decode_value
+from tropostream.formats.weather.line import MAX_LINE, decode_line
+
+MAX_DOCUMENT_BYTES = 64 << 20
+MAX_FAULTS_BEFORE_WEATHER = 1000
+
+
+def read_capture(
+    path: Path, lines: Iterable[str], date_order: str | None, on_fault: Callable[[Fault], None]
+) -> Iterator[Reading]:
+    """Raises InputError if the file holds no weather. A message's own time wins over the logger's."""
+    early: list[Fault] | None = []  # held back, so that a file of another kind gives one error
+    for number, time, (stamp, items) in read_dates(_messages(lines), path, date_order):
+        if stamp and time is None and items:
+            items = [Fault("bad_time", f"{stamp!r} is not a time")]
+        for item in items:
+            if isinstance(item, Reading):
+                for fault in early or ():
+                    on_fault(fault)
+                early = None
+                yield replace(item, time=time) if item.time is None else item
+            else:
+                fault = Fault(item.reason, f"{path}, line {number}: {item.detail}")
+                (on_fault if early is None else early.append)(fault)
+        if early and len(early) >= MAX_FAULTS_BEFORE_WEATHER:
+            break
+    if early is not None:
+        cause = f"{early[0].detail}. The file" if early else f"{path}:"
+        raise InputError(
+            f"{cause} holds no usable weather: give RINEX MET, JSON lines, a sensor's output, "
+            "or CSV with a header row that names time and pressure_hpa, temperature_c or humidity_pct"
+        )
+
+
+def _messages(lines: Iterable[str]) -> Iterator[tuple[int, str, tuple[str, Decoded]]]:
+    for number, text in documents(lines):
+        if text.lstrip().startswith(("#", "//")):
+            continue
+        if "\n" in text or (len(text) > MAX_LINE and text.startswith("[")):
+            value = load_json(text.encode(), max_bytes=MAX_DOCUMENT_BYTES)
+            yield number, "", ("", [value] if isinstance(value, Fault) else decode_value(value, None))
+        else:
+            prefix, items = decode_line(text, None)
+            stamp = find_date(prefix) if prefix else ""
+            yield number, stamp, (stamp, items)
+
+
+def documents(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Lines, except that JSON laid out over several, from a lone opening bracket on, comes as one text."""
+    block: list[str] = []
+    start = size = 0
+    for number, line in enumerate(lines, 1):
+        bare = line.rstrip()
+        if block and (bare[:1] in ("}", "]") and bare[-1] == {"{": "}", "[": "]"}[block[0][0]]):
+            yield start, "\n".join([*block, line])
+            block = []
+        elif block and size <= MAX_DOCUMENT_BYTES and not (block[0] == "{" and bare.startswith("{")):
+            block.append(line)
+            size += len(line) + 1
+        else:
+            yield from _unclosed(start, block)
+            block = []
+            if bare in ("{", "[", "[{"):
+                block, start, size = [bare], number, 0
+            else:
+                yield number, line
+    yield from _unclosed(start, block)
+
+
+def _unclosed(start: int, block: list[str]) -> Iterable[tuple[int, str]]:
+    """An indented closing bracket ends a document too; a stray opening one must not hide later lines."""
+    text = "\n".join(block)
+    if block and not isinstance(load_json(text.encode(), max_bytes=MAX_DOCUMENT_BYTES), Fault):
+        return [(start, text)]
+    return enumerate(block, start)

@@ -1,0 +1,1 @@
+"""GNSS zenith delays. `message.py` reads the live kinds, and `file.py` the files."""

@@ -1,0 +1,87 @@
+"""GNSS zenith delays from a file of any supported kind, told by its content."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from itertools import chain, islice
+from pathlib import Path
+
+from tropostream.errors import InputError
+from tropostream.formats.common.json_input import load_json
+from tropostream.formats.common.stations_csv import same_station
+from tropostream.formats.common.table import HEADER_WITHIN_LINES, Table, find_header
+from tropostream.formats.common.textfile import read_lines
+from tropostream.formats.records import Fault
+from tropostream.formats.weather.capture import MAX_DOCUMENT_BYTES, documents
+from tropostream.formats.weather.line import JSON_START
+from tropostream.formats.ztd import table as ztd_csv
+from tropostream.formats.ztd.cost716 import is_cost716, read_cost716
+from tropostream.formats.ztd.message import GnssDelay, Row, decode_json, decode_ztd_line
+from tropostream.formats.ztd.sinex_tro import is_sinex_tro, read_sinex_tro
+
+__all__ = ["is_product", "read_ztd", "rows_of", "same_station"]
+
+_STATUS_LINES = ("$TROP,", "$POS,", "$CLK,", "$SAT,")
+
+
+def read_ztd(
+    path: Path, *, date_order: str | None = None, on_fault: Callable[[Fault], None]
+) -> Iterator[GnssDelay]:
+    """The delays of a CSV, JSON, RTKLIB status, SINEX_TRO or COST-716 file, in the file's order.
+
+    Rows that leave the delay out are passed over, and bad ones go to `on_fault`. A file that is unusable or
+    ambiguous raises InputError during iteration.
+    """
+    with closing(read_lines(path)) as rest:
+        head = list(islice(rest, HEADER_WITHIN_LINES))
+        rows = rows_of(path, head, rest, date_order, on_fault, weather=False)
+        if rows is None:
+            raise InputError(
+                f"{path}: holds no GNSS zenith delays: give SINEX_TRO, COST-716, RTKLIB's $TROP lines, "
+                "or JSON lines or CSV with time and ztd_m"
+            )
+        for row in rows:
+            if row.ztd_m is not None:
+                yield GnssDelay(row.station, row.time, row.ztd_m, row.sigma_m, row.position)
+
+
+def is_product(head: list[str]) -> bool:
+    """Whether the file is an analysis centre's, with positions in a header."""
+    return is_sinex_tro(head) or is_cost716(head)
+
+
+def rows_of(
+    path: Path,
+    head: list[str],
+    rest: Iterator[str],
+    date_order: str | None,
+    on_fault: Callable[[Fault], None],
+    *,
+    weather: bool,
+) -> Iterator[Row] | None:
+    """The rows of a file that opens with `head`; None, with `rest` untouched, if it is no delay file."""
+    lines = chain(head, rest)
+    if is_sinex_tro(head):
+        return read_sinex_tro(path, lines, on_fault)
+    if is_cost716(head):
+        return read_cost716(path, lines, on_fault)
+    not_json = ["" if JSON_START.match(line) else line for line in head]
+    if header := find_header(not_json, path, ztd_csv.COLUMNS, ztd_csv.REQUIRED):
+        return ztd_csv.read_ztd_table(Table(path, lines, header, on_fault), date_order, weather=weather)
+    if any(line.lstrip().startswith(_STATUS_LINES) or '"ztd_m"' in line.lower() for line in head):
+        return _messages(path, lines, on_fault)
+    return None
+
+
+def _messages(path: Path, lines: Iterable[str], on_fault: Callable[[Fault], None]) -> Iterator[Row]:
+    for number, text in documents(lines):
+        items: Iterable[GnssDelay | Fault]
+        if "\n" in text or text.startswith("["):
+            value = load_json(text.encode(), max_bytes=MAX_DOCUMENT_BYTES)
+            items = [value] if isinstance(value, Fault) else decode_json(value, zoneless_utc=True)
+        else:
+            items = decode_ztd_line(text, zoneless_utc=True)
+        for item in items:
+            if isinstance(item, Fault):
+                on_fault(Fault(item.reason, f"{path}, line {number}: {item.detail}"))
+            else:
+                yield Row(item.station, item.time, item.ztd_m, item.sigma_m)

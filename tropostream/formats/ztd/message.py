@@ -1,0 +1,116 @@
+"""GNSS estimates of the zenith total delay, as messages: JSON, or RTKLIB's status lines."""
+
+import re
+from collections.abc import Iterator
+
+from msgspec import Struct
+
+from tropostream.formats.common.json_input import MAX_BYTES, load_json
+from tropostream.formats.common.timestamps import parse_time
+from tropostream.formats.common.units import MISSING_NUMBERS, to_number
+from tropostream.formats.records import Fault, Position, Reading
+from tropostream.geodesy.times import WEEK_S, utc_from_gps
+
+# $TROP, GPS week, time of week, solution status, receiver, delay, and its sigma (PPP) or fixed value (RTK).
+_TROP = re.compile(
+    r"\$TROP,(\d{1,4}),(\d{1,6}(?:\.\d+)?),(\d),(\d),(-?\d{1,9}\.\d+),(-?\d{1,9}\.\d+)", re.ASCII
+)
+_FIXED, _FLOAT, _DGPS, _PPP = "1", "2", "4", "6"
+_ROVER = "1"
+
+
+class GnssDelay(Struct, frozen=True):
+    """`ztd_m` is finite, and otherwise as sent: it may be zero or wild. `sigma_m` is positive."""
+
+    station: str | None
+    time: float
+    ztd_m: float
+    sigma_m: float | None
+    position: Position | None = None
+
+
+class Row(Struct, frozen=True):
+    """A line of a delay file. It may lack the delay, and may have weather beside it."""
+
+    station: str | None
+    time: float
+    ztd_m: float | None
+    sigma_m: float | None = None
+    position: Position | None = None
+    weather: Reading | None = None
+
+
+def usable_sigma(sigma_m: float | None) -> float | None:
+    """Programs write zero or a negative number where they have no sigma."""
+    return sigma_m if sigma_m is not None and sigma_m > 0 else None
+
+
+def decode_ztd(payload: bytes) -> list[GnssDelay | Fault]:
+    """The delays in one MQTT message. Never raises."""
+    if len(payload) > MAX_BYTES:
+        return [Fault("too_long", f"a message of more than {MAX_BYTES} bytes")]
+    whole = load_json(payload)
+    if not isinstance(whole, Fault):
+        return list(decode_json(whole, zoneless_utc=False))
+    lines = payload.decode("utf-8-sig", "replace").splitlines()
+    return [item for line in lines for item in decode_ztd_line(line, zoneless_utc=False)]
+
+
+def decode_ztd_line(line: str, *, zoneless_utc: bool) -> Iterator[GnssDelay | Fault]:
+    line = line.strip(" \t\0")
+    if line.startswith("$TROP"):
+        yield from _trop(line)
+    elif line.startswith(("{", "[")):
+        value = load_json(line.encode())
+        yield from [value] if isinstance(value, Fault) else decode_json(value, zoneless_utc=zoneless_utc)
+    elif line and not line.startswith(("$", "#")):
+        yield Fault("unrecognised", "neither JSON nor an RTKLIB status line")
+
+
+def decode_json(value: object, *, zoneless_utc: bool) -> Iterator[GnssDelay | Fault]:
+    for member in value if isinstance(value, list) else [value]:
+        fields = (
+            {key.strip().lower(): each for key, each in member.items()} if isinstance(member, dict) else {}
+        )
+        yield _from_fields(fields, zoneless_utc)
+
+
+def _from_fields(fields: dict[str, object], zoneless_utc: bool) -> GnssDelay | Fault:
+    if "ztd_m" not in fields:
+        return Fault("unrecognised", "JSON that is not an object with time and ztd_m")
+    time = parse_time(fields.get("time"), zoneless_utc=zoneless_utc)
+    if time is None:
+        return Fault("bad_time", "a delay needs a time like 2026-06-25T12:00:00Z")
+    try:
+        ztd_m, sigma_m = to_number(fields["ztd_m"]), to_number(fields.get("ztd_sigma_m"))
+    except ValueError:
+        return Fault("bad_value", "ztd_m or ztd_sigma_m is not a number")
+    if ztd_m is None or ztd_m in MISSING_NUMBERS:
+        return Fault("bad_value", "ztd_m is missing")
+    station = fields.get("station")
+    name = station.strip() if isinstance(station, str) else ""
+    return GnssDelay(name or None, time, ztd_m, usable_sigma(sigma_m))
+
+
+def _trop(line: str) -> Iterator[GnssDelay | Fault]:
+    match = _TROP.fullmatch(line)
+    if match is None:
+        yield Fault("malformed", "a $TROP line needs week, time of week, status, receiver, delay and sigma")
+        return
+    week, second, status, receiver = int(match[1]), float(match[2]), match[3], match[4]
+    ztd_m, last_m = float(match[5]), float(match[6])
+    if receiver != _ROVER:
+        return
+    # Size alone cannot tell the two: a wet part that has diverged passes 2 m. Both modes can fix ambiguities,
+    # and RTK then repeats the delay where PPP has its sigma.
+    fixed_ppp = status == _FIXED and ztd_m > 1.0 and 0 < last_m < ztd_m / 4
+    if status == _PPP or fixed_ppp:
+        time = parse_time(utc_from_gps(week * WEEK_S + second)[0]) if week and second <= WEEK_S else None
+        if time is None:
+            yield Fault("bad_time", "no such GPS week and time of week")
+        else:
+            yield GnssDelay(None, time, ztd_m, usable_sigma(last_m))
+    elif status in (_FIXED, _FLOAT, _DGPS):
+        yield Fault("wet_only", "in RTK, $TROP holds only a wet part, not the total delay: run RTKLIB in PPP")
+    else:
+        yield Fault("no_solution", "RTKLIB has no PPP solution at this epoch")

@@ -1,0 +1,88 @@
+"""Delays at one site, with no history and no quality control: for `tropostream delay` and the Python API."""
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from tropostream.atmosphere.catalogue import FORMULAS, MEASURED, Grids, Model, ModelSettings, choose
+from tropostream.atmosphere.climatology.unb3m import Unb3m
+from tropostream.atmosphere.common.numeric import Array
+from tropostream.atmosphere.mapping.fraction import gradient_m
+from tropostream.atmosphere.zenith import sigma as weather_sigma
+from tropostream.engine.qc import limits as qc_limits
+from tropostream.engine.slant.batch import slant_sigma_m
+from tropostream.errors import ConfigError, InputError
+from tropostream.geodesy.site import Site
+
+
+class Question(Struct, frozen=True):
+    """Arrays that broadcast together. Weather is that at the antenna."""
+
+    time: Array
+    elevation_deg: Array
+    azimuth_deg: Array | None = None
+    pressure_hpa: Array | None = None
+    temperature_c: Array | None = None
+    humidity_pct: Array | None = None
+
+    @property
+    def weather(self) -> tuple[Array | None, Array | None, Array | None]:
+        return self.pressure_hpa, self.temperature_c, self.humidity_pct
+
+    @property
+    def has_weather(self) -> bool:
+        return any(values is not None for values in self.weather)
+
+
+class Answer(Struct, frozen=True):
+    zhd_m: Array
+    zwd_m: Array
+    map_h: Array
+    map_w: Array
+    gradient_m: Array
+    slant_m: Array
+    sigma_m: Array
+
+
+def model_for(
+    settings: ModelSettings, grids: Grids, *, has_weather: bool, zenith_named: bool, weather_named: bool
+) -> Model:
+    """With no weather to measure, a formula that was named takes the standard atmosphere's."""
+    if not (has_weather or weather_named) and settings.zenith in FORMULAS and settings.weather == MEASURED:
+        change = {"weather": "standard"} if zenith_named else {"zenith": settings.fallback}
+        settings = replace(settings, **change)
+    model = choose(settings, grids)
+    if has_weather and not model.uses_sensors:
+        raise ConfigError(
+            f"{model.source} would take the place of the weather given: leave that out, or apply one of "
+            f"{', '.join(FORMULAS)} to measured weather"
+        )
+    if model.uses_sensors and not has_weather:
+        raise ConfigError("the weather is to be measured: give a pressure, a temperature and a humidity")
+    return model
+
+
+def answer(model: Model, site: Site, asked: Question) -> Answer:
+    """Raises DomainError, or InputError for weather that no sensor on Earth reads. NaN weather gives NaN."""
+    all_limits = qc_limits.PRESSURE, qc_limits.TEMPERATURE, replace(qc_limits.HUMIDITY, low=0.0)
+    for values, limits in zip(asked.weather, all_limits, strict=True):
+        if values is not None and (wrong := values[(values < limits.low) | (values > limits.high)]).size:
+            raise InputError(
+                f"a {limits.quantity} of {wrong[0]:g} is outside {limits.low:g} to {limits.high:g} "
+                f"{limits.unit}: check its unit"
+            )
+    here = model.at(site)
+    zhd_m, zwd_m = here.zenith(asked.time, *asked.weather)
+    map_h, map_w = factors = model.mapping.factors(site, asked.time, asked.elevation_deg, zhd_m)
+    tilt_m: Array = np.zeros(())
+    if asked.azimuth_deg is not None:
+        usual = here.usual(asked.time)
+        tilt_m = gradient_m(asked.elevation_deg, asked.azimuth_deg, *np.array([usual.north_m, usual.east_m]))
+    spread_hpa = qc_limits.variability(site.lat_deg).pressure_sigma_hpa
+    zhd_sigma_m = np.asarray(weather_sigma.zhd_sigma_m(spread_hpa, asked.pressure_hpa is None))
+    with np.errstate(invalid="ignore"):
+        zwd_sigma_m = np.vectorize(weather_sigma.zwd_sigma_m, otypes=[float])(
+            zwd_m, Unb3m.at(site)(asked.time).zwd_m, asked.humidity_pct is None or asked.temperature_c is None
+        )
+    sigma_m = slant_sigma_m(np.sin(np.radians(asked.elevation_deg)), factors, (zhd_sigma_m, zwd_sigma_m), 0.0)
+    return Answer(zhd_m, zwd_m, map_h, map_w, tilt_m, zhd_m * map_h + zwd_m * map_w + tilt_m, sigma_m)

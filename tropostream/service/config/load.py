@@ -1,0 +1,209 @@
+"""A configuration file to a checked `Config`."""
+
+from pathlib import Path
+from typing import Any, TypeVar
+
+from msgspec import Struct
+from msgspec.structs import asdict, replace
+
+from tropostream.atmosphere.catalogue import Grids, choose
+from tropostream.engine.settings import Settings, check_sensor_height, surveyed_site
+from tropostream.engine.zenith.calibration import check_calibration
+from tropostream.errors import ConfigError, TropostreamError
+from tropostream.formats.calibration import read_calibration
+from tropostream.formats.weather.topic_field import check_field
+from tropostream.service.config.source_urls import (
+    RECEIVER_SILENCE_S,
+    SENSOR_SILENCE_S,
+    SerialPort,
+    is_url,
+    source_spec,
+)
+from tropostream.service.config.tables import (
+    INHERITED,
+    MAX_ID_LENGTH,
+    VERSION,
+    Config,
+    EphemerisConfig,
+    EphemerisTable,
+    File,
+    Mqtt,
+    StationConfig,
+    StationTable,
+    address,
+    is_id,
+)
+from tropostream.service.config.toml_file import convert, read_toml
+
+T = TypeVar("T", bound=Struct)
+
+
+def load_config(path: Path, grid_paths: dict[str, Path] | None = None) -> Config:
+    """Raises ConfigError, naming the file, the key and the remedy."""
+    document = read_toml(path)
+    try:
+        return parse_config(document, path.absolute().parent, grid_paths)
+    except ConfigError as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+def parse_config(document: dict[str, Any], folder: Path, grid_paths: dict[str, Path] | None = None) -> Config:
+    """Relative paths are taken from `folder`. `grid_paths` replace those of `[grids]`."""
+    if isinstance(version := document.get("version"), int) and version > VERSION:
+        raise ConfigError(f"version {version} is newer than this tropostream reads ({VERSION}): upgrade it")
+    convert({key: value for key, value in document.items() if key != "station"}, File)
+    file = convert(_inherit(document), File)
+    _check_topic("mqtt.prefix", file.mqtt.prefix)
+    if file.rovers.input_prefix is not None:
+        _check_topic("rovers.input_prefix", file.rovers.input_prefix)
+    grids = Grids(
+        {name: folder / path for name, path in asdict(file.grids).items() if path} | (grid_paths or {})
+    )
+    try:
+        rovers = Settings(file.sky, file.qc, model=choose(file.model, grids), base=file.rovers.base)
+    except ConfigError as error:
+        raise ConfigError(f"model: {error}") from None
+    stations: dict[str, StationConfig] = {}
+    for table in file.station:
+        try:
+            if table.id in stations:
+                raise ConfigError("is configured twice: give each station its own id")
+            stations[table.id] = _station(table, file.mqtt.prefix, folder, grids)
+        except (ConfigError, ValueError) as error:
+            raise ConfigError(f"station {table.id!r}: {error}") from None
+    _check_serial_ports(stations)
+    listen = address("http.listen", file.http.listen)
+    ephemeris = _ephemeris(file.ephemeris, folder)
+    for key, base in [("rovers", rovers.base), *((f"station {t.id!r}", t.base) for t in file.station)]:
+        if base is not None and base not in stations:
+            raise ConfigError(f"{key}: base {base!r} is not a configured station")
+    ztd_path = None if file.ztd.path is None else folder / file.ztd.path
+    archive_path = None if file.archive.path is None else folder / file.archive.path
+    caster = file.caster and _with_paths(file.caster, folder, "users_file", "cert_file", "key_file")
+    timers = {table.id: table.timer_s for table in file.station if table.timer_s}
+    mqtt = _mqtt(file.mqtt, folder)
+    return Config(
+        mqtt,
+        listen,
+        file.rovers,
+        rovers,
+        stations,
+        ephemeris,
+        grids,
+        file.network,
+        ztd_path,
+        timers,
+        caster,
+        archive_path,
+        None if file.profile.path is None else folder / file.profile.path,
+    )
+
+
+def _inherit(document: dict[str, Any]) -> dict[str, Any]:
+    """Give each station the service-wide keys that it does not set itself."""
+    shared = {name: document[name] for name in INHERITED if name in document}
+    stations = document.get("station")
+    if not shared or not isinstance(stations, list):
+        return document
+
+    def merged(station: dict[str, Any]) -> dict[str, Any]:
+        own = {name: station.get(name, {}) for name in shared}
+        return station | {name: shared[name] | keys for name, keys in own.items() if isinstance(keys, dict)}
+
+    return document | {"station": [merged(each) if isinstance(each, dict) else each for each in stations]}
+
+
+def _mqtt(mqtt: Mqtt, folder: Path) -> Mqtt:
+    if "/" in mqtt.host or "@" in mqtt.host or mqtt.host.count(":") == 1:
+        raise ConfigError("mqtt.host: give the host name alone; port, username and tls have their own keys")
+    if mqtt.brokers and mqtt.addresses and mqtt.host != Mqtt().host:
+        raise ConfigError("mqtt: give host or brokers, not both")
+    if mqtt.password_env and mqtt.password_file:
+        raise ConfigError("mqtt: give password_env or password_file, not both")
+    if (mqtt.password_env or mqtt.password_file) and not mqtt.username:
+        raise ConfigError("mqtt: a password needs a username")
+    if (mqtt.ca_file or mqtt.cert_file) and not mqtt.tls:
+        raise ConfigError("mqtt: certificates are named but tls is off: set tls = true")
+    if mqtt.key_file and not mqtt.cert_file:
+        raise ConfigError("mqtt: key_file needs cert_file")
+    return _with_paths(mqtt, folder, "password_file", "ca_file", "cert_file", "key_file")
+
+
+def _with_paths(table: T, folder: Path, *keys: str) -> T:
+    return replace(table, **{key: str(folder / name) for key in keys if (name := getattr(table, key))})
+
+
+def _ephemeris(table: EphemerisTable, folder: Path) -> EphemerisConfig:
+    path = None if table.path is None else folder / table.path
+    if table.feed is None:
+        return EphemerisConfig(path)
+    if isinstance(table.feed, str) and not is_url(table.feed):
+        _check_topic("ephemeris.feed", table.feed)
+        return EphemerisConfig(path, table.feed)
+    return EphemerisConfig(
+        path, None, source_spec("ephemeris.feed", table.feed, folder, SENSOR_SILENCE_S, None)
+    )
+
+
+def _station(table: StationTable, prefix: str, folder: Path, grids: Grids) -> StationConfig:
+    if not is_id(table.id):
+        raise ConfigError(f"id: use 1 to {MAX_ID_LENGTH} printable characters, without / + or #")
+    site = None
+    if table.lat_deg is not None and table.lon_deg is not None and table.height_m is not None:
+        site = surveyed_site(table.lat_deg, table.lon_deg, table.height_m, table.geoid_m)
+    elif (table.lat_deg, table.lon_deg, table.height_m, table.geoid_m) != (None,) * 4:
+        absent = [key for key in ("lat_deg", "lon_deg", "height_m") if getattr(table, key) is None]
+        raise ConfigError(
+            f"missing {' and '.join(absent)}: give a whole position, or none to use the receiver's"
+        )
+    check_sensor_height(site, table.sensor_height_m)
+    model = choose(table.model, grids)
+    if site is not None:
+        model.check(site)
+    if table.timer_s and site is None:
+        raise ConfigError("timer_s needs the station's position: add lat_deg, lon_deg and height_m")
+    calibration = None
+    if table.calibration is not None:
+        try:
+            calibration = read_calibration(folder / table.calibration)
+            check_calibration(calibration, site, model.settings.zenith)
+        except TropostreamError as error:
+            raise ConfigError(f"calibration: {error}") from None
+    own_topics, sources = {"ztd": table.ztd} if table.ztd else {}, {}
+    for feed, value, silence_s in (
+        ("gnss", table.gnss, RECEIVER_SILENCE_S),
+        ("met", table.met, SENSOR_SILENCE_S),
+    ):
+        if isinstance(value, str) and not is_url(value):
+            own_topics[feed] = value
+        elif value is not None:
+            sources[feed] = source_spec(feed, value, folder, silence_s, site)
+    topics = dict(own_topics)
+    for quantity, where in table.fields.items():
+        check_field(quantity, where.field, where.unit)
+        topics[f"{quantity}.topic"] = where.topic
+    for key, topic in topics.items():
+        _check_topic(key, topic)
+        if topic.startswith(f"{prefix}/out/"):
+            raise ConfigError(f"{key}: {topic!r} is one of the service's own outputs")
+    return StationConfig(
+        table,
+        Settings(table.sky, table.qc, site, table.sensor_height_m, model, calibration, table.base),
+        own_topics,
+        sources,
+    )
+
+
+def _check_serial_ports(stations: dict[str, StationConfig]) -> None:
+    readers: dict[str, str] = {}
+    for station in stations.values():
+        for feed, spec in station.sources.items():
+            if isinstance(port := spec.peer, SerialPort):
+                reader = f"station {station.table.id!r}: {feed}"
+                if (other := readers.setdefault(port.device, reader)) != reader:
+                    raise ConfigError(f"{reader}: {port.device} can have one reader, and has one in {other}")
+
+
+def _check_topic(key: str, topic: str) -> None:
+    if not 0 < len(topic) <= 1024 or not topic.isprintable() or set(topic) & set("+#"):
+        raise ConfigError(f"{key}: name one exact topic, without the wildcards + and #")

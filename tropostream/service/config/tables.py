@@ -1,0 +1,221 @@
+"""The configuration file's tables. Every field name here is a public key."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+from msgspec.structs import replace
+
+from tropostream.atmosphere.catalogue import Grids, ModelSettings
+from tropostream.engine.network.network import NetworkSettings
+from tropostream.engine.qc.verdict import QcSettings
+from tropostream.engine.settings import Settings, SkySettings
+from tropostream.errors import ConfigError
+from tropostream.service.config.source_urls import SourceSpec, SourceTable
+
+
+class CasterTable(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    listen: str = "127.0.0.1:2101"
+    engine: str = "rtklib-rtk"
+    users_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    max_clients: Annotated[int, Meta(ge=1, le=100_000)] = 1000
+    slew_m_per_s: Annotated[float, Meta(ge=0.0001, le=1)] = 0.01
+
+
+VERSION = 1
+MAX_ID_LENGTH = 64
+
+Port = Annotated[int, Meta(ge=1, le=65535)]
+
+
+class Table(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    pass
+
+
+class Mqtt(Table, frozen=True, kw_only=True):
+    host: Annotated[str, Meta(min_length=1)] = "127.0.0.1"
+    port: Port = 1883
+    brokers: list[str] = []
+    prefix: str = "tropostream"
+    client_id: str | None = None
+    keepalive_s: Annotated[int, Meta(ge=1, le=3600)] = 10
+    username: str | None = None
+    password_env: str | None = None
+    password_file: str | None = None
+    tls: bool = False
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+
+    @property
+    def addresses(self) -> list[tuple[str, int]]:
+        """Raises ConfigError."""
+        listed = [each if ":" in each.rpartition("]")[2] else f"{each}:{self.port}" for each in self.brokers]
+        return [address("mqtt.brokers", each) for each in listed] or [(self.host, self.port)]
+
+
+class Http(Table, frozen=True, kw_only=True):
+    listen: str = "127.0.0.1:9464"
+
+
+class Rovers(Table, frozen=True, kw_only=True):
+    max: Annotated[int, Meta(ge=0, le=1_000_000)] = 1000
+    idle_s: Annotated[float, Meta(ge=1, le=86400)] = 300.0
+    input_prefix: str | None = None
+    base: str | None = None
+
+
+class Folder(Table, frozen=True, kw_only=True):
+    path: str | None = None
+
+
+class EphemerisTable(Table, frozen=True, kw_only=True):
+    feed: SourceTable | str | None = None
+    path: str | None = None
+
+
+class GridsTable(Table, frozen=True, kw_only=True):
+    gpt2w: str | None = None
+    gpt3: str | None = None
+    gtrop: str | None = None
+    hgpt2: str | None = None
+
+
+class Field(Table, frozen=True, kw_only=True):
+    """Where one quantity is found on a topic that already exists."""
+
+    topic: str
+    unit: str
+    field: str | None = None
+    time_field: str | None = None
+
+
+class StationTable(Table, frozen=True, kw_only=True):
+    id: str
+    lat_deg: float | None = None
+    lon_deg: float | None = None
+    height_m: float | None = None
+    geoid_m: float | None = None
+    sensor_height_m: float | None = None
+    gnss: SourceTable | str | None = None
+    met: SourceTable | str | None = None
+    ztd: str | None = None
+    calibration: str | None = None
+    base: str | None = None
+    timer_s: Annotated[int, Meta(ge=1, le=3600)] | None = None
+    pressure: Field | None = None
+    temperature: Field | None = None
+    humidity: Field | None = None
+    sky: SkySettings = field(default_factory=SkySettings)
+    qc: QcSettings = field(default_factory=QcSettings)
+    model: ModelSettings = field(default_factory=ModelSettings)
+
+    @property
+    def fields(self) -> dict[str, Field]:
+        named = {"pressure": self.pressure, "temperature": self.temperature, "humidity": self.humidity}
+        return {quantity: where for quantity, where in named.items() if where}
+
+
+class File(Table, frozen=True, kw_only=True):
+    """The file as written, once each station has inherited the tables in `INHERITED`."""
+
+    version: Literal[1] = 1
+    mqtt: Mqtt = field(default_factory=Mqtt)
+    http: Http = field(default_factory=Http)
+    rovers: Rovers = field(default_factory=Rovers)
+    sky: SkySettings = field(default_factory=SkySettings)
+    qc: QcSettings = field(default_factory=QcSettings)
+    model: ModelSettings = field(default_factory=ModelSettings)
+    grids: GridsTable = field(default_factory=GridsTable)
+    ephemeris: EphemerisTable = field(default_factory=EphemerisTable)
+    ztd: Folder = field(default_factory=Folder)
+    profile: Folder = field(default_factory=Folder)
+    network: NetworkSettings = field(default_factory=NetworkSettings)
+    caster: CasterTable | None = None
+    archive: Folder = field(default_factory=Folder)
+    station: list[StationTable] = []
+
+
+INHERITED = ("sky", "qc", "model")
+
+
+class StationConfig(Struct, frozen=True):
+    """`topics` and `sources` hold the table's `gnss` and `met`, by those names, whichever each one is."""
+
+    table: StationTable
+    settings: Settings
+    topics: dict[str, str] = {}
+    sources: dict[str, SourceSpec] = {}
+
+
+class EphemerisConfig(Struct, frozen=True):
+    """The shared feed is a topic or a source."""
+
+    path: Path | None = None
+    topic: str | None = None
+    source: SourceSpec | None = None
+
+
+class Config(Struct, frozen=True):
+    """A checked configuration. Paths in it are absolute."""
+
+    mqtt: Mqtt
+    listen: tuple[str, int]
+    rovers: Rovers
+    rover_settings: Settings
+    stations: dict[str, StationConfig]
+    ephemeris: EphemerisConfig
+    grids: Grids
+    network: NetworkSettings
+    ztd_path: Path | None
+    timers: dict[str, int]
+    caster: CasterTable | None
+    archive_path: Path | None
+    profile_path: Path | None
+
+    @property
+    def watched(self) -> dict[str, Path | None]:
+        return {
+            "ephemeris.path": self.ephemeris.path,
+            "ztd.path": self.ztd_path,
+            "profile.path": self.profile_path,
+        }
+
+    def needing_restart(self, new: "Config") -> list[str]:
+        pairs = {
+            "[mqtt]": (self.mqtt, new.mqtt),
+            "[http]": (self.listen, new.listen),
+            "[caster]": (self.caster, new.caster),
+            "[archive]": (self.archive_path, new.archive_path),
+            "rovers.input_prefix": (self.rovers.input_prefix, new.rovers.input_prefix),
+        }
+        return [name for name, (running, wanted) in pairs.items() if running != wanted]
+
+    def keep_fixed(self, new: "Config") -> "Config":
+        """`new`, but for the parts that `needing_restart` names."""
+        rovers = replace(new.rovers, input_prefix=self.rovers.input_prefix)
+        return replace(
+            new,
+            mqtt=self.mqtt,
+            listen=self.listen,
+            rovers=rovers,
+            caster=self.caster,
+            archive_path=self.archive_path,
+        )
+
+
+def is_id(text: str) -> bool:
+    """Whether the text can stand as one level of a topic."""
+    return 0 < len(text) <= MAX_ID_LENGTH and text.isprintable() and not set(text) & set("/+#")
+
+
+def address(key: str, text: str) -> tuple[str, int]:
+    """`host:port`. A bare port is on loopback."""
+    host, _, port = text.strip().rpartition(":")
+    if not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65535) or set(host) & set(
+        "/@"
+    ):
+        raise ConfigError(f'{key}: write a host and a port, as in "127.0.0.1:9464"')
+    return host.strip("[]") or "127.0.0.1", int(port)

@@ -1,0 +1,68 @@
+"""The real service between simulated devices and a terminal, on an embedded broker."""
+
+import asyncio
+import socket
+import sys
+import time
+import warnings
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+from tropostream.service.config.load import parse_config
+from tropostream.service.demo.devices import STATIONS, messages
+from tropostream.service.demo.view import View
+from tropostream.service.mqtt.client import MqttClient
+from tropostream.service.worker import Worker
+
+_PIPED_SECONDS = 20.0
+
+
+async def demo(seconds: float | None) -> None:
+    if seconds is None and not sys.stdout.isatty():
+        seconds = _PIPED_SECONDS
+    async with _embedded_broker() as port:
+        document = {"mqtt": {"port": port}, "http": {"listen": "0"}, "station": STATIONS}
+        config = parse_config(document, Path())
+        worker, view = Worker(config), View()
+        devices = MqttClient(config.mqtt, ["tropostream/out/#"], view.take)
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(worker.run()), group.create_task(devices.run())]
+            while not (worker.broker.ready and devices.ready):
+                await asyncio.sleep(0.02)
+            with view.showing(port, worker.url):
+                await _simulate(devices, view, seconds)
+            for task in tasks:
+                task.cancel()
+
+
+async def _simulate(devices: MqttClient, view: View, seconds: float | None) -> None:
+    elapsed = 0
+    while seconds is None or elapsed < seconds:
+        await asyncio.sleep(1 - time.time() % 1)
+        for topic, payload in messages(round(time.time()), elapsed):
+            devices.publish(topic, payload)
+        devices.flush()
+        await asyncio.sleep(0.5)
+        view.refresh()
+        elapsed += 1
+
+
+@asynccontextmanager
+async def _embedded_broker() -> AsyncIterator[int]:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    with warnings.catch_warnings(action="ignore"):
+        import amqtt.broker
+
+        broker = amqtt.broker.Broker(
+            {
+                "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
+                "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+            }
+        )
+    await broker.start()
+    try:
+        yield port
+    finally:
+        await broker.shutdown()

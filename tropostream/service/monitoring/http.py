@@ -1,0 +1,62 @@
+"""/metrics, /healthz and /readyz."""
+
+import asyncio
+import os
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager, suppress
+
+from aiohttp import web
+from prometheus_client import generate_latest
+
+from tropostream.engine.station import Station
+from tropostream.errors import ConfigError
+from tropostream.service.monitoring.metrics import Metrics
+from tropostream.service.monitoring.station_metrics import station_text
+
+_METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+
+def application(own: Metrics, stations: Mapping[str, Station], problem: Callable[[], str]) -> web.Application:
+    """`problem` says why the service is not ready, and is empty when it is."""
+
+    async def metrics(request: web.Request) -> web.StreamResponse:
+        """Epochs go on being answered meanwhile: thousands of stations take longer than one may wait."""
+        response = web.StreamResponse(headers={"Content-Type": _METRICS_TYPE})
+        with suppress(ConnectionError):
+            await response.prepare(request)
+            await response.write(await asyncio.to_thread(generate_latest, own.registry))
+            for piece in station_text(stations.values()):
+                await response.write(piece)
+                await asyncio.sleep(0)
+        return response
+
+    async def healthz(_: web.Request) -> web.Response:
+        return web.Response(text="ok\n")
+
+    async def readyz(_: web.Request) -> web.Response:
+        why = problem()
+        return web.Response(status=503, text=f"not ready: {why}\n") if why else web.Response(text="ready\n")
+
+    app = web.Application()
+    app.add_routes([web.get("/metrics", metrics), web.get("/healthz", healthz), web.get("/readyz", readyz)])
+    return app
+
+
+@asynccontextmanager
+async def serving(app: web.Application, host: str, port: int) -> AsyncIterator[str]:
+    """Yields the server's address. Port 0 takes a free one."""
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except OSError as error:
+            raise cannot_listen("http.listen", host, port, error) from None
+        yield f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}"
+    finally:
+        await runner.cleanup()
+
+
+def cannot_listen(key: str, host: str, port: int, error: OSError) -> ConfigError:
+    why = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+    return ConfigError(f"{key}: cannot listen on {host}:{port}: {why}; choose another")

@@ -1,0 +1,79 @@
+"""Counts everything that goes wrong, and logs it at a limited rate."""
+
+import logging
+import time
+import traceback
+
+from tropostream.engine.engine import Observer
+from tropostream.engine.qc.verdict import Verdict
+from tropostream.engine.station import Station
+from tropostream.formats.records import Fault
+from tropostream.service.monitoring.metrics import ROVERS, SHARED, Metrics
+
+REPEAT_S = 60.0  # one line for each station and reason in this time
+LINES_PER_S = 10  # and no more than this in all
+
+log = logging.getLogger("tropostream.input")
+
+
+class ProblemLog(Observer):
+    """All rovers share one label and one allowance of log lines, so they can grow neither."""
+
+    def __init__(self, metrics: Metrics) -> None:
+        self._metrics = metrics
+        self._logged: dict[tuple[str, str], tuple[float, int]] = {}
+        self._second = self._lines = 0
+
+    def fault(self, station: Station, feed: str, fault: Fault) -> None:
+        self._metrics.parse_errors.labels(_label(station), feed, fault.reason).inc()
+        self._log(station, f"{feed} {fault.reason}", fault.detail)
+
+    def dropped(self, station: Station, reason: str, detail: str) -> None:
+        self._metrics.drops.labels(_label(station), reason).inc()
+        self._log(station, reason, detail)
+
+    def verdict(self, station: Station, verdict: Verdict) -> None:
+        self._metrics.verdicts.labels(verdict.quantity, verdict.status, verdict.reason or "none").inc()
+        if verdict.status == "rejected":
+            self._log(station, f"{verdict.quantity} rejected ({verdict.reason})", verdict.detail)
+
+    def ignored(self, reason: str, count: int) -> None:
+        self._metrics.ignored.labels(reason).inc(count)
+        if reason == "disagrees":
+            detail = "a receiver's angle is degrees from its ephemeris: check the station's position and date"
+            self._log(None, "ephemeris disagrees", detail)
+
+    def shared_fault(self, feed: str, fault: Fault) -> None:
+        self._metrics.parse_errors.labels(SHARED, feed, fault.reason).inc()
+        self._log(None, f"{feed} {fault.reason}", fault.detail)
+
+    def refused(self, reason: str, detail: str) -> None:
+        """A message that belongs to no station or rover."""
+        self._metrics.drops.labels(ROVERS, reason).inc()
+        self._log(None, reason, detail)
+
+    def crashed(self, error: Exception) -> None:
+        """A bug of ours. Only its place is logged, since its text could quote a payload."""
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        self.refused("internal_error", f"{type(error).__name__} at {frame.filename}:{frame.lineno}")
+
+    def _log(self, station: Station | None, what: str, detail: str) -> None:
+        if station is not None:
+            station.complaints[what] = time.time(), detail
+        tick = time.monotonic()
+        if int(tick) != self._second:
+            self._second, self._lines = int(tick), 0
+        key = _label(station), what
+        due, held_back = self._logged.get(key, (tick, 0))
+        if tick < due or self._lines >= LINES_PER_S:
+            self._logged[key] = due, held_back + 1
+            return
+        self._logged[key] = tick + REPEAT_S, 0
+        self._lines += 1
+        more = f" ({held_back} more since the last such line)" if held_back else ""
+        printable = detail if detail.isprintable() else repr(detail)
+        log.warning("%s%s: %s%s", f"{station.id}: " if station else "", what, printable, more)
+
+
+def _label(station: Station | None) -> str:
+    return station.id if station and station.configured else ROVERS

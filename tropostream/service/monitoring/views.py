@@ -1,0 +1,71 @@
+"""What the page is told of a station. Fields are picked by name, so that a rover's position stays out."""
+
+import msgspec
+
+from tropostream.engine.station import Station
+from tropostream.formats.messages import Zenith
+from tropostream.service.monitoring.health import Entry
+
+_SKY = "time", "sat", "elevation_deg", "azimuth_deg", "slant_m", "sigma_m", "sat_geometry", "no_signal"
+_WEATHER = {"pressure": "pressure_hpa", "temperature": "temperature_c", "humidity": "humidity_pct"}
+_QUOTING_POSITION = "bad_position", "outside_model"
+_WITHHELD = "the details could give the rover's position, and are in the log"
+_LONGEST_DETAIL = 400
+
+
+def row(station: Station, entry: Entry, tick: float) -> dict[str, object]:
+    zenith = station.zenith
+    return {
+        "id": station.id,
+        "rover": not station.configured,
+        "health": entry.health,
+        "why": entry.why,
+        "quiet_s": entry.quiet_s(tick),
+        "ztd_m": zenith.ztd_m if zenith else None,
+        "source": zenith.source if zenith else None,
+    }
+
+
+def detail(station: Station, entry: Entry, now: float, tick: float) -> dict[str, object]:
+    zenith = station.zenith
+    slant = msgspec.json.decode(station.slant_json) if station.slant_json else None
+    return row(station, entry, tick) | {
+        "position": [zenith.lat_deg, zenith.lon_deg, zenith.height_m]
+        if zenith and station.configured
+        else None,
+        "zenith": _zenith(zenith, now - station.zenith_time) if zenith else None,
+        "sky": {name: slant[name] for name in _SKY} if slant else None,
+        "history": entry.history.points(tick),
+        "complaints": _complaints(station, now),
+    }
+
+
+def _zenith(zenith: Zenith, age_s: float) -> dict[str, object]:
+    weather = [
+        {
+            "quantity": quantity,
+            "value": getattr(zenith, field),
+            "verdict": zenith.qc.get(quantity, "missing"),
+            "reason": zenith.reason.get(quantity),
+            "origin": zenith.origin.get(quantity),
+            "age_s": zenith.age_s[quantity] + age_s if quantity in zenith.age_s else None,
+        }
+        for quantity, field in _WEATHER.items()
+    ]
+    return {
+        "zhd_m": zenith.zhd_m,
+        "zwd_m": zenith.zwd_m,
+        "sigma_m": zenith.ztd_sigma_m,
+        "pwv_mm": zenith.pwv_mm,
+        "models": f"{zenith.model.zenith}, {zenith.mapping.name}",
+        "weather": weather,
+    }
+
+
+def _complaints(station: Station, now: float) -> list[dict[str, object]]:
+    """Newest first."""
+    withheld = () if station.configured else _QUOTING_POSITION
+    return [
+        {"kind": kind, "age_s": now - at, "detail": _WITHHELD if kind in withheld else text[:_LONGEST_DETAIL]}
+        for kind, (at, text) in sorted(station.complaints.items(), key=lambda item: -item[1][0])
+    ]

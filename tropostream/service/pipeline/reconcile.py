@@ -1,0 +1,97 @@
+"""Brings the running stations and sources into line with a configuration."""
+
+from tropostream.encoding.checkpoint import save
+from tropostream.errors import ConfigError
+from tropostream.service.config.shard import Shard
+from tropostream.service.config.source_urls import SourceSpec
+from tropostream.service.config.tables import Config, StationConfig
+from tropostream.service.monitoring.metrics import SHARED
+from tropostream.service.outputs.checkpoint_store import CheckpointStore
+from tropostream.service.pipeline.batch_loop import BatchLoop
+from tropostream.service.pipeline.decoders import Decoders
+from tropostream.service.pipeline.inbox import Inbox
+from tropostream.service.pipeline.router import Router
+from tropostream.service.pipeline.stream_input import StreamInput
+from tropostream.service.sources.pool import SourcePool
+
+
+class Reconciler:
+    def __init__(
+        self, shard: Shard, router: Router, inbox: Inbox, batch_loop: BatchLoop, checkpoints: CheckpointStore
+    ) -> None:
+        self._shard = shard
+        self._router = router
+        self._inbox = inbox
+        self._batch_loop = batch_loop
+        self._checkpoints = checkpoints
+        self._running: dict[str, StationConfig] = {}
+        self._shared: dict[str, SourceSpec] = {}
+        self.sources = SourcePool()
+
+    def apply(self, config: Config) -> None:
+        """A station that has not changed is not touched, and one that has keeps its state.
+
+        Raises ConfigError, with nothing changed, if a password or certificate cannot be read.
+        """
+        router, same_grids = self._router, config.grids.paths == self._router.config.grids.paths
+        wanted = {name: each for name, each in config.stations.items() if self._shard.owns(name)}
+        changed = {
+            n: each for n, each in wanted.items() if not (same_grids and _same(each, self._running.get(n)))
+        }
+        # One shard reads a direct feed of ephemerides, and shares what it brings.
+        shared = (
+            {"gnss": config.ephemeris.source} if config.ephemeris.source and self._shard.owns(SHARED) else {}
+        )
+        _try_credentials({name: each.sources for name, each in changed.items()} | {SHARED: shared})
+
+        router.config = config
+        for name in self._running.keys() - wanted.keys():
+            decoders = self._stop(name)
+            self._checkpoints.forget(decoders.station, erase=True)
+            self._batch_loop.retain_zenith(decoders.station, None)
+        for name, each in changed.items():
+            before = self._stop(name).station if name in self._running else None
+            decoders = router.add_station(each)
+            self._start_sources(decoders, each.sources)
+            if before is not None:
+                self._checkpoints.forget(before, erase=False)
+                decoders.station.epochs = before.epochs
+                if before.place and decoders.station.place:
+                    decoders.station.place.keep_profiles(before.place)
+                if before.has_input and (state := save(before)):
+                    self._checkpoints.adopt(decoders.station, state)
+        self._running = {name: changed.get(name) or self._running[name] for name in wanted}
+        router.set_ephemeris_topic(config.ephemeris.topic)
+        if shared != self._shared:
+            self.sources.remove((SHARED, "gnss"))
+            self._start_sources(router.ephemeris_feed, shared)
+            self._shared = shared
+
+    def _stop(self, name: str) -> Decoders:
+        for feed in self._running[name].sources:
+            self.sources.remove((name, feed))
+        self._router.remove(decoders := self._router.stations[name])
+        return decoders
+
+    def _start_sources(self, decoders: Decoders, sources: dict[str, SourceSpec]) -> None:
+        for feed, spec in sources.items():
+            read = decoders.gnss_stream if feed == "gnss" else decoders.met_stream
+            stream = StreamInput(
+                self._inbox, decoders.lane, read, self._batch_loop.wake, keeps=feed != "gnss"
+            )
+            self.sources.add((decoders.station.id, feed), spec, stream.on_bytes)
+
+
+def _same(new: StationConfig, old: StationConfig | None) -> bool:
+    return old is not None and (new.table, new.settings.calibration) == (old.table, old.settings.calibration)
+
+
+def _try_credentials(sources: dict[str, dict[str, SourceSpec]]) -> None:
+    trial = SourcePool()
+    for name, specs in sources.items():
+        for feed, spec in specs.items():
+            try:
+                trial.add((name, feed), spec, lambda _data, _first: None)
+            except ConfigError as error:
+                key = "ephemeris.feed" if name == SHARED else f"station {name!r}: {feed}"
+                raise ConfigError(f"{key}.{error}") from None

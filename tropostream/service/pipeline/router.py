@@ -1,0 +1,188 @@
+"""Which station a message is for, and whether it may come in. Rovers are admitted and forgotten here."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+
+from msgspec import Struct
+
+from tropostream.engine.engine import Engine
+from tropostream.engine.station import Station
+from tropostream.formats.receiver.json_sky import is_json
+from tropostream.service.config.shard import Shard
+from tropostream.service.config.tables import Config, Field, StationConfig, is_id
+from tropostream.service.monitoring.metrics import SHARED
+from tropostream.service.monitoring.problem_log import ProblemLog
+from tropostream.service.mqtt.client import MAX_MESSAGE_BYTES
+from tropostream.service.pipeline.decoders import Decoders, EphemerisDecoder
+from tropostream.service.pipeline.inbox import Inbox
+
+MAX_PAYLOAD_BYTES = {"gnss": MAX_MESSAGE_BYTES, "met": 64 << 10, "ztd": 64 << 10, "base": 256}
+_PIECE_BYTES = 16 << 10  # a long message is handled in pieces, so that other stations get their turns
+_TO_FIND_ITSELF_S = 5.0  # when the table is full, a rover with no position after this long gives up its place
+
+
+class _Route(Struct, frozen=True):
+    decoders: Decoders
+    kind: str
+    fields: dict[str, Field] | None = None
+
+
+class Router:
+    """`on_forget` is told of each rover that goes."""
+
+    def __init__(
+        self, config: Config, shard: Shard, engine: Engine, problems: ProblemLog, inbox: Inbox
+    ) -> None:
+        self.config = config
+        self._shard = shard
+        self._owns = lru_cache(maxsize=1 << 15)(shard.owns)
+        self._engine = engine
+        self._problems = problems
+        self._inbox = inbox
+        self._in = f"{config.mqtt.prefix}/in/"
+        self._rovers_in = f"{config.rovers.input_prefix}/" if config.rovers.input_prefix else self._in
+        self._routes: dict[str, list[_Route]] = {}
+        self._topics_of: dict[Decoders, list[str]] = {}
+        self._newcomers: dict[Decoders, float] = {}
+        self.stations: dict[str, Decoders] = {}
+        self.rovers: dict[str, Decoders] = {}
+        self.unfinished: set[Decoders] = set()
+        self.on_forget: Callable[[Station], object] = lambda _: None
+        shared = Station(SHARED, config.rover_settings, engine.network, configured=True)
+        self.ephemeris_feed = EphemerisDecoder(shared, engine, problems, self.unfinished)
+
+    def topics(self) -> list[str]:
+        """The subscriptions. They do not overlap, as a broker may then send a message twice.
+
+        Rovers' ids are not known beforehand, so serving them takes a wildcard.
+        """
+        exact = [
+            topic
+            for decoders in (self.ephemeris_feed, *self.stations.values())
+            for topic in self._topics_of.get(decoders, ())
+        ]
+        if self._shard.count > 1 and not self.config.rovers.max:
+            return exact
+        start = len(self._rovers_in)
+        outside = [t for t in exact if not (t.startswith(self._rovers_in) and t.count("/", start) == 1)]
+        return [f"{self._rovers_in}+/+", *outside]
+
+    def route(self, topic: str, payload: bytes, retained: bool, now: float, tick: float) -> None:
+        if not payload:  # how a retained message is deleted
+            return
+        for route in self._routes.get(topic) or self._admit(topic, retained, tick):
+            decoders, kind = route.decoders, route.kind
+            decoders.heard_at = tick
+            if len(payload) > MAX_PAYLOAD_BYTES[kind]:
+                self._too_large(route, len(payload))
+            elif kind != "gnss":
+                self._inbox.put(decoders.lane, _reader(route, retained), payload, now, tick, keeps=True)
+            elif retained:
+                self._problems.dropped(decoders.station, "retained", "retained receiver data is not live")
+            elif len(payload) <= _PIECE_BYTES or is_json(payload):
+                self._inbox.put(decoders.lane, decoders.gnss, payload, now, tick)
+            else:
+                for start in range(0, len(payload), _PIECE_BYTES):
+                    self._inbox.put(
+                        decoders.lane, decoders.gnss, payload[start : start + _PIECE_BYTES], now, tick
+                    )
+
+    def oversize(self, topic: str, size: int) -> None:
+        for route in self._routes.get(topic, ()):
+            self._too_large(route, size)
+        if topic not in self._routes:
+            self._problems.refused("too_large", f"a message of {size} bytes on {topic[:120]!r}")
+
+    def _too_large(self, route: _Route, size: int) -> None:
+        detail = (
+            f"a {route.kind} message of {size} bytes is over the limit of {MAX_PAYLOAD_BYTES[route.kind]}"
+        )
+        self._problems.dropped(route.decoders.station, "too_large", detail)
+
+    def forget_idle_rovers(self, tick: float) -> None:
+        for decoders in [f for f in self.rovers.values() if tick - f.heard_at > self.config.rovers.idle_s]:
+            self.remove(decoders)
+
+    def set_ephemeris_topic(self, topic: str | None) -> None:
+        self._unroute(self.ephemeris_feed)
+        self._route(self.ephemeris_feed, {topic: _Route(self.ephemeris_feed, "gnss")} if topic else {})
+
+    def add_station(self, config: StationConfig) -> Decoders:
+        table = config.table
+        if table.id in self.rovers:
+            self.remove(self.rovers[table.id])
+        decoders = self.stations[table.id] = self._decoders(self._engine.add(table.id, config.settings))
+        by_topic: dict[str, dict[str, Field]] = {}
+        for quantity, where in table.fields.items():
+            by_topic.setdefault(where.topic, {})[quantity] = where
+        routes = {f"{self._in}{table.id}/{kind}": _Route(decoders, kind) for kind in MAX_PAYLOAD_BYTES}
+        routes |= {topic: _Route(decoders, kind) for kind, topic in config.topics.items()}
+        routes |= {topic: _Route(decoders, "met", fields) for topic, fields in by_topic.items()}
+        self._route(decoders, routes)
+        return decoders
+
+    def remove(self, decoders: Decoders) -> None:
+        station = decoders.station
+        del (self.stations if station.configured else self.rovers)[station.id]
+        self._newcomers.pop(decoders, None)
+        self._unroute(decoders)
+        self._engine.remove(station)
+        decoders.close()
+        if not station.configured:
+            self.on_forget(station)
+
+    def _route(self, decoders: Decoders, routes: dict[str, _Route]) -> None:
+        self._topics_of[decoders] = list(routes)
+        for topic, route in routes.items():
+            self._routes.setdefault(topic, []).append(route)
+
+    def _unroute(self, decoders: Decoders) -> None:
+        for topic in self._topics_of.pop(decoders, ()):
+            if others := [route for route in self._routes.pop(topic) if route.decoders is not decoders]:
+                self._routes[topic] = others
+
+    def _decoders(self, station: Station) -> Decoders:
+        return Decoders(station, self._engine, self._problems, self.unfinished)
+
+    def _admit(self, topic: str, retained: bool, tick: float) -> list[_Route]:
+        rover_id, _, kind = topic.removeprefix(self._rovers_in).partition("/")
+        if not topic.startswith(self._rovers_in) or kind not in MAX_PAYLOAD_BYTES or not is_id(rover_id):
+            self._problems.refused("unknown_topic", f"{topic[:120]!r} is not an input topic")
+        elif not self._owns(rover_id):
+            pass
+        elif rover_id in self.config.stations:
+            self._problems.refused("unknown_topic", f"{topic!r} is a rover's topic with a station's id")
+        elif retained and kind == "gnss":
+            self._problems.refused("retained", f"retained receiver data on {topic!r} is not live")
+        elif len(self.rovers) >= self.config.rovers.max and not self._make_room(tick):
+            self._problems.refused("rover_limit", f"rover {rover_id!r} is over the limit rovers.max")
+        else:
+            station = self._engine.add(rover_id, self.config.rover_settings, configured=False)
+            decoders = self.rovers[rover_id] = self._decoders(station)
+            self._newcomers[decoders] = tick
+            self._route(
+                decoders,
+                {f"{self._rovers_in}{rover_id}/{each}": _Route(decoders, each) for each in MAX_PAYLOAD_BYTES},
+            )
+            return self._routes[topic]
+        return []
+
+    def _make_room(self, tick: float) -> bool:
+        while self._newcomers:
+            decoders, admitted_at = next(iter(self._newcomers.items()))
+            if tick - admitted_at < _TO_FIND_ITSELF_S:
+                break
+            del self._newcomers[decoders]
+            if decoders.station.place is None:
+                self.remove(decoders)
+                return len(self.rovers) < self.config.rovers.max
+        return False
+
+
+def _reader(route: _Route, retained: bool) -> Callable[[bytes, float], None]:
+    decoders = route.decoders
+    if route.fields:
+        return partial(decoders.fields, route.fields, retained=retained)
+    if route.kind == "met":
+        return partial(decoders.met, retained=retained)
+    return decoders.ztd if route.kind == "ztd" else decoders.base
