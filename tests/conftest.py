@@ -1,11 +1,10 @@
-import os
 from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.builders import Result, program
+from tests.support.data import DATA, NOT_FOUND
 from tests.support.processes import Client, Mosquitto, Service
 from tropostream.cli import main
 
@@ -14,16 +13,13 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-ROOT = Path(__file__).parent.parent
-
 
 @pytest.fixture(scope="session")
 def data():
     """The folder of public test files, which may not be committed."""
-    folder = ROOT / os.environ.get("TROPOSTREAM_TEST_DATA", "../shared/data")
-    if not folder.is_dir():
-        pytest.skip("public test data not found: set TROPOSTREAM_TEST_DATA (see docs/development.md)")
-    return folder.resolve()
+    if not DATA.is_dir():
+        pytest.skip(NOT_FOUND)
+    return DATA
 
 
 @pytest.fixture

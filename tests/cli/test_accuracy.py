@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.accuracy.zenith import network_score, site_scores
+from tests.figures.zenith import network_score, site_scores
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.accuracy.positioning import baseline, rtk
+from tests.figures.positioning import baseline, rtk
 from tests.support.builders import JOZ2_TOML, WEATHER, program
 from tests.support.processes import Process, until
 

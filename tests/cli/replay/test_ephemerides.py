@@ -8,7 +8,7 @@ from collections import defaultdict
 import pytest
 from pynmeagps import ecef2llh
 
-from benchmarks.accuracy.tracking import NAVIGATION
+from tests.figures.tracking import NAVIGATION
 from tests.support.builders import sky_json, unix
 
 ESBC = "--site={},{},{}".format(*ecef2llh(3582104.7657, 532590.1784, 5232755.1390))

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from benchmarks.accuracy import qc as figures
+from tests.figures import qc as figures
 from tropostream.engine.qc.verdict import QcSettings
 from tropostream.formats.records import Reading
 from tropostream.geodesy.site import Site

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.accuracy.positioning import COMMON, solve
+from tests.figures.positioning import COMMON, solve
 from tests.support import rinex
 from tests.support.builders import program, unix
 from tropostream.atmosphere.catalogue import Grids

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.accuracy.tracking import CASES, orbits_of, score
+from tests.figures.tracking import CASES, orbits_of, score
 from tests.support.builders import NOON, unix
 from tropostream.engine.engine import Engine, Observer
 from tropostream.engine.settings import Settings, SkySettings, surveyed_site

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from benchmarks.accuracy.tracking import NAVIGATION
+from tests.figures.tracking import NAVIGATION
 from tests.support.builders import JOZ2_TOML, pieces, sky_json, unix
 from tests.support.processes import until
 from tests.support.str2str import Str2str

@@ -1,0 +1,184 @@
+"""What tracking gains on whole-degree GSV, made by rounding the angles of a real day's broadcast orbits."""
+
+import math
+import random
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from tests.support.builders import gga, gsv, rmc
+from tropostream.atmosphere.mapping.fraction import hydrostatic_factor, wet_factor
+from tropostream.engine.engine import Engine, Observer
+from tropostream.engine.settings import Settings, SkySettings
+from tropostream.engine.sky.ephemerides import EphemerisStore
+from tropostream.formats.messages import Slant
+from tropostream.formats.receiver.stream import Receiver
+from tropostream.formats.rinex.nav import read_navigation
+from tropostream.geodesy.look_angles import horizon, look_angles
+from tropostream.geodesy.site import Site
+from tropostream.geodesy.times import gps_from_utc
+
+NAVIGATION = "positioning/ESBC_2020_177/ESBC00DNK_R_20201770000_01D_MN.rnx.gz"
+ESBC = Site(55.493563, 8.456821, 59.5, 40.7)
+_RESOLUTION_M = 0.0005  # of a sigma recovered from the message's rounded numbers
+_GEOSYNCHRONOUS = {
+    "J01",
+    "J02",
+    "J03",
+    "J07",
+    *(f"C{n:02d}" for n in [*range(1, 11), 13, 16, 38, 39, 40, 59, 60]),
+}
+_TALKERS = {"G": ("GP", 0), "R": ("GL", 64), "E": ("GA", 0), "C": ("GB", 0), "J": ("GQ", 0)}
+
+Row = tuple[bool, float, float, int]  # in medium orbit, error, the elevation's share of sigma, steps so far
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    every_s: int = 1  # between GSV
+    refresh_s: int = 1  # between the receiver's own computations of the angles
+    in_turn: bool = False  # it renews one satellite at a time, not all together
+    noise_deg: float = 0.0
+    truncates: bool = False
+    rounding: str = "round"
+    speed_m_per_s: float = 0.0
+    lowest_deg: float = 0.0  # the receiver lists nothing lower
+
+    def whole(self, degrees: float) -> int:
+        return math.floor(degrees) if self.truncates else round(degrees)
+
+
+@dataclass
+class Score:
+    whole_mm: float
+    tracked_mm: float
+    count: int
+    covered: float  # the share of errors within two of the sigma that is due to the elevation
+
+    def __str__(self) -> str:
+        return f"{self.whole_mm:.0f} → {self.tracked_mm:.0f} mm, {self.whole_mm / self.tracked_mm:.1f}×"
+
+
+def _site(case: Case, elapsed_s: int) -> Site:
+    """A rover drives round a circle every 20 minutes."""
+    radius_deg, turn = case.speed_m_per_s * 1200 / math.tau / 111e3, math.tau * elapsed_s / 1200
+    north_deg, east_deg = radius_deg * math.sin(turn), radius_deg * math.cos(turn) / 0.566
+    return replace(ESBC, lat_deg=ESBC.lat_deg + north_deg, lon_deg=ESBC.lon_deg + east_deg)
+
+
+def _cycles(
+    store: EphemerisStore, case: Case, start: int, seconds: int
+) -> Iterator[tuple[bytes, dict[str, float]]]:
+    chance = random.Random(1)
+    reported: dict[str, tuple[int, int]] = {}
+    for elapsed_s in range(seconds):
+        time, site = start + elapsed_s, _site(case, elapsed_s)
+        orbits = store.at(gps_s := gps_from_utc(time))
+        assert orbits is not None
+        states = orbits.state[orbits.status == 0].T
+        angles = look_angles(np.array(horizon(site))[:, None], states, np.array(gps_s - orbits.gps_s))
+        seen = [row for row in zip(orbits.usable, *angles, strict=True) if row[1] >= case.lowest_deg]
+        for sat, elevation_deg, azimuth_deg in seen:
+            turn = int(sat[1:]) * 7 + ord(sat[0]) if case.in_turn else 0
+            if sat not in reported or (elapsed_s + turn) % case.refresh_s == 0:
+                reported[sat] = (
+                    case.whole(abs(elevation_deg + chance.gauss(0, case.noise_deg))),
+                    round(azimuth_deg),
+                )
+        reported = {sat: reported[sat] for sat, *_ in seen}
+        sky = b"".join(
+            gsv(
+                *((int(sat[1:]) + offset, *pair) for sat, pair in reported.items() if sat[0] == system),
+                talker=talker,
+            )
+            for system, (talker, offset) in _TALKERS.items()
+        )
+        place = f"{_minutes(site.lat_deg):010.5f},N,{_minutes(site.lon_deg):011.5f},E"
+        cycle = rmc(time) + (b"" if elapsed_s % case.every_s else sky) + gga(time, place=place)
+        yield cycle, {sat: elevation_deg for sat, elevation_deg, _ in seen}
+
+
+def _minutes(degrees: float) -> float:
+    return int(degrees) * 100 + degrees % 1 * 60
+
+
+def _slant_m(message: Slant, elevation_deg: list[float]) -> np.ndarray:
+    m, sine = message.mapping, np.sin(np.radians(elevation_deg))
+    hydrostatic = hydrostatic_factor(sine, m.a_h, m.b_h, m.c_h, m.height_km)
+    return message.zhd_m * hydrostatic + message.zwd_m * wet_factor(sine, m.a_w, m.b_w, m.c_w)
+
+
+def _errors(message: Slant, true_deg: dict[str, float], steps: Counter[str]) -> Iterator[Row]:
+    true = [true_deg.get(sat, 1.0) for sat in message.sat]
+    factor = np.array(message.slant_m) / (message.zhd_m + message.zwd_m)
+    gradient_m = 0.0006 * factor**2 * np.cos(np.radians(true))
+    variance = np.square(message.sigma_m) - (factor * message.ztd_sigma_m) ** 2 - gradient_m**2
+    rows = zip(message.sat, true, message.slant_m - _slant_m(message, true), variance, strict=True)
+    for sat, elevation_deg, error_m, variance_m2 in rows:
+        if elevation_deg >= 5:
+            yield (
+                sat not in _GEOSYNCHRONOUS,
+                error_m,
+                math.sqrt(max(variance_m2, _RESOLUTION_M**2)),
+                steps[sat],
+            )
+
+
+def score(
+    store: EphemerisStore, case: Case, starts: list[int], seconds: int, warm_up_s: int = 900
+) -> tuple[Score, Score, Score]:
+    """Above 5°: of satellites that have stepped three times, of all medium orbits, and of all."""
+    rows: dict[bool, list[Row]] = {False: [], True: []}
+    for start in starts:
+        engine, receiver, truth = Engine(Observer()), Receiver(65), {start - 1: dict[str, float]()}
+        steps: Counter[str] = Counter()
+        skies = {on: SkySettings(tracking=on, rounding=case.rounding) for on in rows}
+        stations = [engine.add(str(on), Settings(sky)) for on, sky in skies.items()]
+        for elapsed_s, (cycle, true_deg) in enumerate(_cycles(store, case, start, seconds)):
+            before, truth[start + elapsed_s] = truth[start + elapsed_s - 1], true_deg
+            steps.update(
+                sat for sat, deg in true_deg.items() if case.whole(deg) != case.whole(before.get(sat, deg))
+            )
+            for record in receiver.feed(cycle):
+                for station in stations:
+                    engine.take_record(station, record, start + elapsed_s)
+            for output in engine.drain():
+                if isinstance(output.message, Slant) and elapsed_s >= warm_up_s and elapsed_s % 7 == 0:
+                    errors = _errors(output.message, truth[round(output.time)], steps)
+                    rows[output.station.settings.sky.tracking] += errors
+    whole, tracked = np.array(rows[False]), np.array(rows[True])
+    stepped = _score(whole[whole[:, 3] >= 3], tracked[tracked[:, 3] >= 3])
+    return stepped, _score(whole[whole[:, 0] == 1], tracked[tracked[:, 0] == 1]), _score(whole, tracked)
+
+
+def _score(whole: np.ndarray, tracked: np.ndarray) -> Score:
+    whole_mm, tracked_mm = (1000 * float(np.sqrt(np.mean(each[:, 1] ** 2))) for each in (whole, tracked))
+    return Score(
+        whole_mm, tracked_mm, len(tracked), float(np.mean(np.abs(tracked[:, 1]) <= 2 * tracked[:, 2]))
+    )
+
+
+def orbits_of(data: Path) -> EphemerisStore:
+    store = EphemerisStore(keep=None)
+    for ephemeris in read_navigation(data / NAVIGATION, print):
+        store.add(ephemeris)
+    return store
+
+
+CASES = [
+    Case("GSV every second"),
+    Case("GSV every 5 s", every_s=5),
+    Case("GSV every 30 s", every_s=30),
+    Case("Angles renewed every 20 s", refresh_s=20),
+    Case("Each satellite renewed in turn, every 60 s", refresh_s=60, in_turn=True),
+    Case("Flicker from 0.02° of noise", noise_deg=0.02),
+    Case("A rover circling at 30 m/s", speed_m_per_s=30),
+    Case("Satellites listed only from 5°", lowest_deg=5),
+    Case("Truncating, and set so", truncates=True, rounding="truncate"),
+    Case("Truncating, not yet known", truncates=True, rounding="auto"),
+]
