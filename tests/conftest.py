@@ -1,3 +1,5 @@
+import os
+import socket
 from contextlib import ExitStack
 
 import pytest
@@ -5,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.support.builders import Result, program
 from tests.support.data import DATA, NOT_FOUND
+from tests.support.loopback import assert_loopback_only, checked_listen
 from tests.support.processes import Client, Mosquitto, Service
 from tropostream.cli import main
 
@@ -12,6 +15,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+socket.socket.listen = checked_listen
 
 
 @pytest.fixture(scope="session")
@@ -55,6 +59,14 @@ def serve(mosquitto, tmp_path):
         yield lambda text="", **options: stack.enter_context(
             Service(tmp_path, mosquitto.port, text, **options)
         )
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Checks all that a test started, such as a browser, while its fixtures are still up."""
+    result = yield
+    assert_loopback_only(os.getpid())
+    return result
 
 
 def pytest_addoption(parser):

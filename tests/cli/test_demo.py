@@ -2,6 +2,7 @@ import re
 import subprocess
 import sys
 
+from tests.support.loopback import assert_loopback_only
 from tests.support.processes import get
 
 
@@ -12,6 +13,7 @@ def test_the_demo_corrects_every_station_catches_the_barometer_and_has_a_page(tm
         try:
             heading = demo.stdout.readline() + demo.stdout.readline()
             status, page = get(re.search(r"Status: +(http://\S+)", heading)[1])
+            assert_loopback_only(demo.pid)
             out, err = demo.communicate(timeout=120)
         finally:
             demo.kill()

@@ -13,6 +13,8 @@ import urllib.request
 import paho.mqtt.client as paho
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support.loopback import assert_loopback_only
+
 PATIENCE_S = 40
 
 
@@ -46,7 +48,10 @@ def get(url):
 
 
 class Process:
-    """A child with its output in a file. It is stopped on leaving the context."""
+    """A child with its output in a file. It is stopped on leaving the context.
+
+    Stopping it fails the test if it, or any descendant, was listening beyond loopback.
+    """
 
     def __init__(self, command, log, env=None):
         self.command, self._log, self._env = [str(word) for word in command], log, env
@@ -70,11 +75,14 @@ class Process:
             )
 
     def stop(self, number=signal.SIGTERM):
-        self.process.send_signal(number)
         try:
+            if self.process.poll() is None:
+                assert_loopback_only(self.process.pid)
+            self.process.send_signal(number)
             return self.process.wait(PATIENCE_S)
         finally:
             self.process.kill()
+            self.process.wait()
 
     @property
     def log(self):
