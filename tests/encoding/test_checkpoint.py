@@ -3,13 +3,16 @@ import math
 import zlib
 from pathlib import Path
 
+import msgspec
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.builders import NOON
-from tropostream.encoding.checkpoint import restore, save
-from tropostream.engine.engine import Engine, Observer
+from tests.support.engine import zeniths
+from tropostream.encoding.checkpoint import load, save
+from tropostream.engine.engine import Engine
+from tropostream.engine.results import Observer
 from tropostream.engine.settings import Settings, surveyed_site
 from tropostream.formats.calibration import read_calibration
 from tropostream.formats.records import Reading
@@ -35,7 +38,7 @@ def live_through(engine, station, steps):
         )
         if step % 6 == 0:
             engine.take_ztd(station, GnssDelay(None, time - 5400, 2.42 + 0.01 * swing, 0.002), time)
-    return [output.message for output in engine.drain()]
+    return zeniths(engine)
 
 
 def lived():
@@ -44,15 +47,48 @@ def lived():
     return engine, station
 
 
-@pytest.mark.parametrize(
-    "payload", [save(lived()[1]), (STORED / "checkpoint-v1.bin").read_bytes()], ids=["new", "v1"]
-)
-def test_a_restored_station_goes_on_as_if_undisturbed(payload):
+def restore(engine, station, payload):
+    engine.resume(station, load(station, payload), NOON + 600 * 199)
+    engine.drain()
+
+
+def test_a_restored_station_goes_on_as_if_undisturbed():
     engine, station = fresh()
-    restore(station, payload)
+    restore(engine, station, save(lived()[1]))
     later = live_through(engine, station, range(200, 260))
     assert later == live_through(*lived(), range(200, 260))
     assert (later[0].source, later[0].qc["pressure"]) == ("gnss", "rejected")
+
+
+def test_the_released_sample_loads_whole():
+    """Every stored value comes back out, whatever the filters' tuning has since become."""
+
+    def contents(payload):
+        return msgspec.msgpack.decode(zlib.decompress(payload[4:]))
+
+    def holds(new, old):
+        if isinstance(old, dict):
+            return all(holds(new[key], value) for key, value in old.items())
+        return len(new) == len(old) and all(map(holds, new, old)) if isinstance(old, list) else new == old
+
+    sample, (engine, station) = (STORED / "checkpoint-v1.bin").read_bytes(), fresh()
+    station.adopt(load(station, sample))
+    assert holds(contents(save(station)), contents(sample))
+    [next_one] = live_through(engine, station, [200])
+    assert (next_one.source, next_one.qc["pressure"]) == ("gnss", "rejected")
+    assert next_one.ztd_m == pytest.approx(2.42 + 0.01 * math.sin(198 / 20), abs=0.01)  # its last GNSS delay
+
+
+def test_a_restored_position_serves_no_epoch_until_the_receiver_confirms_it():
+    engine = Engine(Observer())
+    restore(engine, station := engine.add("JOZ2", Settings()), save(lived()[1]))
+    assert (station.zenith.lat_deg, station.is_located(NOON + 600 * 199)) == (52.0978, False)
+
+
+def test_gnss_differences_from_another_model_are_left_behind():
+    engine = Engine(Observer())
+    restore(engine, station := engine.add("JOZ2", Settings(site=fresh()[1].site)), save(lived()[1]))
+    assert station.zenith.weights == {"met": 1}
 
 
 @pytest.mark.parametrize(
@@ -69,7 +105,7 @@ def test_a_restored_station_goes_on_as_if_undisturbed(payload):
 )
 def test_an_unusable_one_is_refused_by_name(station, change, problem):
     with pytest.raises(ValueError, match=problem):
-        restore(station[1], change(save(lived()[1])))
+        restore(*station, change(save(lived()[1])))
     assert not station[1].has_input
 
 
@@ -80,6 +116,6 @@ def test_damage_under_a_good_checksum_is_refused_or_harmless(changes):
         packed[at % len(packed)] = value
     engine, station = fresh()
     with contextlib.suppress(ValueError):
-        restore(station, b"TSC\x01" + zlib.compress(packed))
-    engine.resume(station, NOON + 600 * 200)
+        restore(engine, station, b"TSC\x01" + zlib.compress(packed))
+    engine.review([station], NOON + 600 * 200)
     assert 1 < station.zenith.ztd_m < 4

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from msgspec import Struct, structs
 
+from tests.support.engine import WeatherOnly
 from tropostream.atmosphere.common.vapour import vapour_hpa
 from tropostream.atmosphere.zenith import saastamoinen
 from tropostream.engine.qc.verdict import QcSettings
-from tropostream.engine.zenith.surface import WeatherState
 from tropostream.formats.records import Reading
 from tropostream.geodesy.site import Site
 
@@ -68,21 +68,21 @@ def read_ztd(data: Path, name: str) -> list[Series]:
 def rejected_share(series: Series, settings: QcSettings = DEFAULTS) -> float:
     """Of the rows, those with any quantity rejected."""
     site, rows = series
-    state = WeatherState(site, settings)
-    return _mean(any(v.status == "rejected" for v in state.observe(row.reading, row.time)) for row in rows)
+    state = WeatherOnly(site, settings)
+    return _mean(any(v.status == "rejected" for v in state.take(row.reading, row.time)) for row in rows)
 
 
 def caught_share(series: Series, column: str, settings: QcSettings = DEFAULTS) -> float:
     """Of spikes planted in one column with alternating signs, those rejected."""
     site, rows = series
-    state = WeatherState(site, settings)
+    state = WeatherOnly(site, settings)
     caught: list[bool] = []
     for number, row in enumerate(rows, 1):
         if number % SPIKE_EVERY:
-            state.observe(row.reading, row.time)
+            state.take(row.reading, row.time)
             continue
         value = getattr(row.reading, column) + SPIKES[column] * (-1) ** len(caught)
-        verdicts = state.observe(structs.replace(row.reading, **{column: value}), row.time)
+        verdicts = state.take(structs.replace(row.reading, **{column: value}), row.time)
         caught.append(any(v.status == "rejected" and column.startswith(v.quantity) for v in verdicts))
     return _mean(caught)
 
@@ -93,10 +93,10 @@ def score(stations: list[Series]) -> Score:
     climatology: list[tuple[float, float]] = []
     rejected: list[bool] = []
     for site, rows in stations:
-        state, idle = WeatherState(site, DEFAULTS), WeatherState(site, DEFAULTS)
+        state, idle = WeatherOnly(site, DEFAULTS), WeatherOnly(site, DEFAULTS)
         gravity = saastamoinen.gravity_factor(site.lat_deg, site.altitude_m)
         for row in rows:
-            verdicts = state.observe(row.reading, row.time)
+            verdicts = state.take(row.reading, row.time)
             _, p, t, rh = structs.astuple(row.reading)
             if p is None or t is None or rh is None or row.ztd_m is None:
                 continue
@@ -104,7 +104,7 @@ def score(stations: list[Series]) -> Score:
             wet_m = saastamoinen.zwd_m(t, vapour_hpa(t, rh), gravity)
             plain.append(saastamoinen.zhd_m(p, gravity) + wet_m - row.ztd_m)
             for errors, source in ((checked, state), (climatology, idle)):
-                z = source.estimate(row.time)
+                z = source.at(row.time)
                 errors.append((z.zhd_m + z.zwd_m - row.ztd_m, math.hypot(z.zhd_sigma_m, z.zwd_sigma_m)))
     return Score(len(plain), _mean(rejected), _rmse_mm(plain), *_summary(checked), *_summary(climatology))
 
@@ -113,9 +113,9 @@ def hours_until_stuck(series: Series, status: str) -> float:
     """From the first humidity to the first with this status for being stuck."""
     site, rows = series
     rows = [row for row in rows if row.reading.humidity_pct is not None]
-    state = WeatherState(site, DEFAULTS)
+    state = WeatherOnly(site, DEFAULTS)
     for row in rows:
-        verdict = state.observe(row.reading, row.time)[-1]
+        verdict = state.take(row.reading, row.time)[-1]
         if (verdict.status, verdict.reason) == (status, "stuck"):
             return (row.time - rows[0].time) / 3600
     return math.inf

@@ -10,15 +10,17 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from tests.support.builders import gga, gsv, rmc
+from tests.support.builders import gga, gsv, rmc, unix
+from tests.support.engine import slants
 from tropostream.atmosphere.mapping.fraction import hydrostatic_factor, wet_factor
-from tropostream.engine.engine import Engine, Observer
+from tropostream.engine.engine import Engine
+from tropostream.engine.results import Observer
 from tropostream.engine.settings import Settings, SkySettings
 from tropostream.engine.sky.ephemerides import EphemerisStore
 from tropostream.formats.messages import Slant
 from tropostream.formats.receiver.stream import Receiver
 from tropostream.formats.rinex.nav import read_navigation
-from tropostream.geodesy.look_angles import horizon, look_angles
+from tropostream.geodesy.look_angles import Horizon, look_angles
 from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import gps_from_utc
 
@@ -80,8 +82,8 @@ def _cycles(
         time, site = start + elapsed_s, _site(case, elapsed_s)
         orbits = store.at(gps_s := gps_from_utc(time))
         assert orbits is not None
-        states = orbits.state[orbits.status == 0].T
-        angles = look_angles(np.array(horizon(site))[:, None], states, np.array(gps_s - orbits.gps_s))
+        states = orbits.state[orbits.status == 0]
+        angles = look_angles([Horizon.at(site)], np.zeros(len(states), np.intp), states, gps_s - orbits.gps_s)
         seen = [row for row in zip(orbits.usable, *angles, strict=True) if row[1] >= case.lowest_deg]
         for sat, elevation_deg, azimuth_deg in seen:
             turn = int(sat[1:]) * 7 + ord(sat[0]) if case.in_turn else 0
@@ -147,10 +149,10 @@ def score(
             for record in receiver.feed(cycle):
                 for station in stations:
                     engine.take_record(station, record, start + elapsed_s)
-            for output in engine.drain():
-                if isinstance(output.message, Slant) and elapsed_s >= warm_up_s and elapsed_s % 7 == 0:
-                    errors = _errors(output.message, truth[round(output.time)], steps)
-                    rows[output.station.settings.sky.tracking] += errors
+            for message in slants(engine):
+                if elapsed_s >= warm_up_s and elapsed_s % 7 == 0:
+                    errors = _errors(message, truth[round(unix(message.time))], steps)
+                    rows[engine.stations[message.station].settings.sky.tracking] += errors
     whole, tracked = np.array(rows[False]), np.array(rows[True])
     stepped = _score(whole[whole[:, 3] >= 3], tracked[tracked[:, 3] >= 3])
     return stepped, _score(whole[whole[:, 0] == 1], tracked[tracked[:, 0] == 1]), _score(whole, tracked)

@@ -10,11 +10,11 @@ from tropostream.atmosphere.catalogue import choose
 from tropostream.cli import options
 from tropostream.cli.problem_summary import ProblemSummary, note
 from tropostream.cli.progress import ProgressBar
+from tropostream.engine.engine import Engine
 from tropostream.engine.settings import Settings, check_sensor_height
 from tropostream.engine.sky.ephemerides import EphemerisStore
 from tropostream.engine.station import Station
 from tropostream.engine.zenith.calibration import check_calibration
-from tropostream.engine.zenith.profile_tracing import traced
 from tropostream.errors import ConfigError, DomainError, InputError
 from tropostream.formats.archive.rinex_met import is_archived_weather
 from tropostream.formats.calibration import read_calibration
@@ -27,8 +27,8 @@ from tropostream.formats.weather.file import read_weather
 from tropostream.formats.ztd.file import read_ztd
 from tropostream.formats.ztd.message import GnssDelay
 from tropostream.geodesy.times import DAY_S, rfc3339
-from tropostream.offline.archive import weather_in_utc
-from tropostream.offline.replay import Arrival, in_time_order
+from tropostream.offline.profile_tracing import traced
+from tropostream.offline.replay import Arrival, in_time_order, weather_in_utc
 from tropostream.service.config.load import load_config
 
 
@@ -121,24 +121,26 @@ def ephemerides(args: argparse.Namespace, problems: ProblemSummary) -> Ephemeris
     return store
 
 
-def add_profiles(args: argparse.Namespace, station: Station, problems: ProblemSummary) -> None:
+def add_profiles(
+    args: argparse.Namespace, engine: Engine, station: Station, problems: ProblemSummary
+) -> None:
     if not args.profile:
         return
-    if (place := station.place) is None:
+    if (site := station.site) is None:
         raise ConfigError("--profile needs the antenna's position: add --site=LAT,LON,HEIGHT")
     times: list[float] = []
     with ProgressBar() as progress:
         for path in args.profile:
-            found, results, problem = read_profiles(path, [place.site], problems.file_fault), [], ""
+            found, results, problem = read_profiles(path, [site], problems.file_fault), [], ""
             for profile in found:
                 try:
-                    results.append(traced(profile, place.site))
+                    results.append(traced(profile, site))
                 except DomainError as error:
                     problems.count("profile left out", problem := f"{path}: {error}")
                 progress.show("tracing", len(results), len(found))
             if not results:
                 raise InputError(problem)
-            place.add_profiles(results, place.site, None)
+            engine.take_profiles(station, results, site, None)
             times += [each.time for each in results if each.time is not None]
     if times and station.configured:
         span = f"{rfc3339(min(times))} to {rfc3339(max(times))}"

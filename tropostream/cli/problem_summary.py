@@ -3,8 +3,8 @@
 import sys
 from collections import Counter
 
-from tropostream.engine.engine import Observer
 from tropostream.engine.qc.verdict import Verdict
+from tropostream.engine.results import Observer
 from tropostream.engine.station import Station
 from tropostream.formats.records import Fault
 

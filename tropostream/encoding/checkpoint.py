@@ -1,22 +1,25 @@
 """A station's state as bytes: `TSC`, a version byte, and MessagePack packed with zlib, which checks it.
 
-The structures below it are part of the format. A field may be added to one, with a default, and none removed.
+`Checkpoint` and the structures in it are the format, by their fields' names. A field may be added to one,
+with a default, and none removed or renamed.
 """
 
-import math
 import zlib
 
 import msgspec
 from msgspec import Struct
 
+from tropostream.engine.network.neighbourhood import Suspicion
 from tropostream.engine.qc.channel import Channel, Held
-from tropostream.engine.settings import Settings
+from tropostream.engine.qc.sensors import SensorHistory
+from tropostream.engine.settings import Settings, surveyed_site
 from tropostream.engine.station import Station
-from tropostream.engine.zenith.calibration import RecentWeather
+from tropostream.engine.zenith.calibration import Calibrated, RecentWeather
 from tropostream.engine.zenith.chain import Chain
-from tropostream.engine.zenith.gnss import GnssFilter, ModelHistory
-from tropostream.engine.zenith.neighbours import Suspicion
-from tropostream.formats.records import Position
+from tropostream.engine.zenith.estimate import Clocks
+from tropostream.engine.zenith.gnss import GnssDelays, GnssFilter, GnssState
+from tropostream.engine.zenith.model_history import ModelHistory
+from tropostream.engine.zenith.surface import SurfaceState, SurfaceWeather
 from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import LATEST
 
@@ -29,7 +32,7 @@ _SAME_DEG, _SAME_M = 0.02, 30.0
 class Checkpoint(Struct, frozen=True):
     station: str
     site: Site
-    basis: str  # the model that the wet parts below are differences from
+    basis: str  # the model that `fusion` and `history` rest on; under another they are left out
     channels: tuple[Channel, Channel, Channel]
     paired: Held | None
     proven: bool
@@ -44,21 +47,28 @@ def _basis(settings: Settings) -> str:
     return f"{names.zenith} {names.weather} {names.fallback} {zlib.crc32(msgspec.json.encode(fit))}"
 
 
-def save(station: Station) -> bytes | None:
-    """None until its position is known."""
-    if (place := station.place) is None:
-        return None
-    state = place.estimator
-    channels, paired, proven = state.weather.dump()
-    parts = state.neighbours.suspicion, state.recent, state.fusion, state.history.dump()
+def save(station: Station) -> bytes:
+    """For a station that `has_input`."""
+    assert station.delays is not None
+    chain = station.delays.chain
+    surface, gnss = chain.stage(SurfaceWeather).state, chain.stage(GnssDelays).state
     checkpoint = Checkpoint(
-        station.id, place.site, _basis(station.settings), channels, paired, proven, *parts
+        station=station.id,
+        site=chain.site,
+        basis=_basis(station.settings),
+        channels=(surface.history.pressure, surface.history.temperature, surface.history.humidity),
+        paired=surface.history.paired,
+        proven=surface.history.proven,
+        suspicion=surface.suspicion,
+        recent=chain.stage(Calibrated).recent,
+        fusion=gnss.filter,
+        history=gnss.history.dump(),
     )
     return _MAGIC + bytes([VERSION]) + zlib.compress(msgspec.msgpack.encode(checkpoint), 1)
 
 
-def restore(station: Station, payload: bytes) -> None:
-    """Raises ValueError, saying why, and then leaves the station as it was."""
+def load(station: Station, payload: bytes) -> Chain:
+    """A chain in the saved state, for `Engine.resume`. Raises ValueError, saying why it cannot be used."""
     checkpoint = _decode(payload)
     there, settings = checkpoint.site, station.settings
     if checkpoint.station != station.id:
@@ -68,18 +78,24 @@ def restore(station: Station, payload: bytes) -> None:
         and abs(here.height_m - there.height_m) < _SAME_M
     ):
         raise ValueError("the station has moved since")
-    if station.place is None:  # good only for the weather, until the receiver gives its position again
-        station.locate(Position(there.lat_deg, there.lon_deg, there.height_m, there.altitude_m), -math.inf)
-    assert station.place is not None
-    state = station.new_estimator(station.place.site)
-    state.weather.load(checkpoint.channels, checkpoint.paired, checkpoint.proven)
-    state.neighbours.suspicion = checkpoint.suspicion
-    if state.recent is not None and checkpoint.recent is not None:
-        state.recent = checkpoint.recent
+    site = station.site or surveyed_site(there.lat_deg, there.lon_deg, there.height_m, there.geoid_m)
+    settings.model.check(site)
+    pressure, temperature, humidity = checkpoint.channels
+    sensors = SensorHistory(
+        pressure=pressure,
+        temperature=temperature,
+        humidity=humidity,
+        paired=checkpoint.paired,
+        proven=checkpoint.proven,
+    )
+    states: list[object] = [SurfaceState(sensors, checkpoint.suspicion), checkpoint.recent]
     if checkpoint.basis == _basis(settings):
-        state.fusion, state.history = checkpoint.fusion, ModelHistory.load(*checkpoint.history)
-    _try_out(state)
-    station.place.adopt(state)
+        states.append(GnssState(checkpoint.fusion, ModelHistory.load(*checkpoint.history)))
+    chain = station.new_chain(site)
+    for state in states:
+        chain.restore(state)
+    _try_out(chain)
+    return chain
 
 
 def _decode(payload: bytes) -> Checkpoint:
@@ -97,11 +113,11 @@ def _decode(payload: bytes) -> Checkpoint:
         raise ValueError("it is damaged") from None
 
 
-def _try_out(state: Chain) -> None:
-    time = state.last_time or 0.0
+def _try_out(chain: Chain) -> None:
+    time = chain.last_time or 0.0
     try:
-        estimate = state.estimate(time, time)
-        sound = 0 <= time < LATEST and 0 < estimate.zhd_m + estimate.zwd_m < 4 and estimate.ztd_sigma_m < 1
+        estimate = chain.estimate(Clocks.both(time))
+        sound = 0 <= time < LATEST and 0 < estimate.ztd_m < 4 and estimate.ztd_sigma_m < 1
     except (ArithmeticError, ValueError):
         sound = False
     if not sound:

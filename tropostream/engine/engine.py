@@ -1,70 +1,44 @@
-"""Records in, messages out. The live service, `replay` and the tests all drive this one class."""
+"""Records in, results out. The live service, `replay` and the tests all drive this one class."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
-import msgspec
-from msgspec import Struct
 from msgspec.structs import replace
 
 from tropostream.atmosphere.model import MappingFunction
-from tropostream.engine.network.network import Network, NetworkSettings
-from tropostream.engine.qc.verdict import Verdict
+from tropostream.engine.network.offers import Network, NetworkSettings
+from tropostream.engine.results import NewEphemeris, Observer, Result, StationRemoved, ZenithUpdate
+from tropostream.engine.rtk.positioning_engines import PositioningEngine
+from tropostream.engine.rtk.relay import Relay
 from tropostream.engine.settings import Settings
-from tropostream.engine.site_delays import Delays, SiteDelays, delays_of, zenith_message
+from tropostream.engine.site_delays import Base, SiteDelays
 from tropostream.engine.sky.ephemerides import EphemerisStore
-from tropostream.engine.slant.batch import slant_messages
+from tropostream.engine.slant.batch import slant_batch
+from tropostream.engine.slant.differences import local_base, remote_base
 from tropostream.engine.slant.directions import DirectionFinder
-from tropostream.engine.station import Job, Station
+from tropostream.engine.station import Job, Measurement, Station
+from tropostream.engine.zenith.chain import Chain
+from tropostream.engine.zenith.estimate import Clocks
 from tropostream.engine.zenith.gnss import GNSS_LIFE_S
-from tropostream.engine.zenith.profile import TracedProfile
+from tropostream.engine.zenith.profile_series import TracedProfile
+from tropostream.engine.zenith.surface import SurfaceWeather
 from tropostream.errors import DomainError
-from tropostream.formats.messages import Slant, Zenith, encode
+from tropostream.formats.messages import Zenith
 from tropostream.formats.records import Epoch, Fault, Position, Reading, Record, unplaced
 from tropostream.formats.ztd.message import GnssDelay
-from tropostream.geodesy.orbits import Ephemeris
 from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import gps_from_utc, rfc3339
 
 FUTURE_S = 300.0  # how far a sensor's clock may run ahead of ours
 ZENITH_REFRESH_S = 600.0  # the longest that a retained zenith message stands without a reading
-_NEWS_M = 0.002
+_NEWS_M = 0.002  # a change this large gets a zenith message of its own
+_REMOTE_LIFE_S = 3 * ZENITH_REFRESH_S
 _EARLY_READINGS = 8
 
 
-class Observer:
-    """Told of everything that does not become a message."""
-
-    def fault(self, station: Station, feed: str, fault: Fault) -> None:
-        """Input from `feed` could not be read."""
-
-    def dropped(self, station: Station, reason: str, detail: str) -> None:
-        """Input was read, and could not be answered."""
-
-    def verdict(self, station: Station, verdict: Verdict) -> None:
-        """A weather value was checked."""
-
-    def ignored(self, reason: str, count: int) -> None:
-        """So many times, a satellite in an epoch had no ephemeris that could be used."""
-
-
-class Output(Struct, frozen=True):
-    """A slant message, or a zenith message if `zenith` is set."""
-
-    station: Station
-    payload: bytes
-    time: float  # the message's own
-    arrived: float  # when the input behind it came
-    zenith: Zenith | None = None
-
-    @property
-    def message(self) -> Slant | Zenith:
-        return self.zenith or msgspec.json.decode(self.payload, type=Slant)
-
-
 class Engine:
-    """`now` is the host's time when live, and the data's own in a replay."""
+    """Input goes in through the `take_` methods, and `drain` hands over the results."""
 
     def __init__(
         self,
@@ -73,211 +47,258 @@ class Engine:
         network: NetworkSettings | None = None,
     ) -> None:
         self.stations: dict[str, Station] = {}
-        self._observer = observer
         self.ephemerides = ephemerides or EphemerisStore()
-        self.network = Network(network or NetworkSettings())
-        self.on_ephemeris: Callable[[Ephemeris], None] = lambda _: None  # told of each new one from a stream
-        self._elsewhere: dict[str, tuple[float, Delays]] = {}
-        self._geometry = DirectionFinder()
+        self._observer = observer
+        self._network = Network(network or NetworkSettings())
+        self._remote: dict[str, tuple[float, Base]] = {}  # other workers' stations, and their messages' times
+        self._directions = DirectionFinder()
         self._jobs: dict[Station, Job] = {}
-        self._ready: list[Output] = []
+        self._results: list[Result] = []
+
+    # Stations
 
     def add(self, station_id: str, settings: Settings, *, configured: bool = True) -> Station:
-        station = self.stations[station_id] = Station(
-            station_id, settings, self.network, configured=configured
+        """One that has this id already is replaced, and passes on only its traced profiles."""
+        station, before = (
+            self.unlisted(station_id, settings, configured=configured),
+            self.stations.get(station_id),
         )
+        if before is not None:
+            self._retire(before)
+            if before.delays and station.delays:
+                station.delays.keep_profiles(before.delays)
+        self.stations[station_id] = station
         return station
 
+    def unlisted(self, station_id: str, settings: Settings, *, configured: bool) -> Station:
+        """A station that is not one of `stations`, and so is never reviewed, shown or saved."""
+        return Station(station_id, settings, self._network, configured=configured)
+
     def remove(self, station: Station) -> None:
-        del self.stations[station.id]
-        self._jobs.pop(station, None)
-        self._geometry.forget(station)
-        if station.configured:
-            self.network.withdraw(station.id)
+        self._retire(self.stations.pop(station.id))
+        self._results.append(StationRemoved(station))
+
+    def resume(self, station: Station, chain: Chain, now: float) -> None:
+        """Go on from a chain that a checkpoint has given."""
+        chain.forget_after(now + FUTURE_S)
+        station.adopt(chain)
+        self._update_zenith(station, now, now)
+
+    def set_base(self, station: Station, name: str | None) -> None:
+        station.base = name
+
+    def set_network(self, settings: NetworkSettings) -> None:
+        self._network.configure(settings)
+
+    def relay(self, base_id: str, reader: PositioningEngine, slew_m_per_s: float) -> Relay:
+        """For altering one station's observations to suit the RTK rovers that take them."""
+        return Relay(base_id, self.stations, self._network, self.ephemerides, reader, slew_m_per_s)
+
+    # Input
+
+    def take_record(self, station: Station, record: Record, now: float) -> None:
+        """Anything from a receiver."""
+        if isinstance(record, Epoch):
+            station.epoch_at = now
+            if record.position is None or self._locate(station, record.position, record.time):
+                self._queue(station, record, now)
+        elif isinstance(record, Fault):
+            self._observer.fault(station, "gnss", record)
+        elif isinstance(record, Position):
+            self._locate(station, record, None)
+        elif station.configured and self.ephemerides.add(record):
+            self._results.append(NewEphemeris(record))
 
     def take_reading(self, station: Station, record: Reading | Fault, now: float) -> None:
-        """A reading without a time is aged from `now`."""
+        """Surface weather. A reading without a time is aged from `now`."""
         if isinstance(record, Fault):
             self._observer.fault(station, "met", record)
         else:
-            self._take(station, replace(record, time=now) if record.time is None else record, now)
+            self.take_measurements(
+                station, [replace(record, time=now) if record.time is None else record], now
+            )
 
     def take_ztd(self, station: Station, record: GnssDelay | Fault, now: float) -> None:
         """A zenith delay estimated from GNSS."""
         if isinstance(record, Fault):
             self._observer.fault(station, "ztd", record)
         else:
-            self._take(station, record, now)
+            self.take_measurements(station, [record], now)
 
-    def take_ztds(self, station: Station, records: Sequence[GnssDelay], now: float) -> None:
-        """Several that come together, for which one zenith message is enough."""
+    def take_measurements(self, station: Station, records: Sequence[Measurement], now: float) -> None:
+        """Records for any stage of the chain. Those that come together get one zenith message."""
+        time = None
         for record in records:
-            self._take(station, record, now, publish=record is records[-1])
+            time = self._measure(station, record, now) or time
+        if time is not None:
+            self._update_zenith(station, time, now)
 
-    def _take(self, station: Station, record: Reading | GnssDelay, now: float, publish: bool = True) -> None:
-        place, time = station.place, now if record.time is None else record.time
-        if time > now + FUTURE_S:
-            detail = f"input stamped {rfc3339(time)} lies in the future: check the sender's clock and zone"
-            self._observer.dropped(station, "future_time", detail)
-            return
-        if place is None:
-            station.early = station.early or deque(maxlen=_EARLY_READINGS)
-            station.early.append(record)
-            return
-        try:
-            if isinstance(record, Reading):
-                verdicts = place.observe(record, time)
-            else:
-                verdicts = [place.add_delay(record)]
-                time = now if now - time < GNSS_LIFE_S else time  # it is the present that it improves
-        except DomainError as error:
-            self._outside(station, str(error))
-            return
-        for verdict in verdicts:
-            self._observer.verdict(station, verdict)
-        if publish:  # late input must not put an older message in the place of the retained one
-            self._publish_zenith(station, place, max(time, place.estimator.weather.last_time or time), now)
-
-    def take_profiles(self, station: Station, traced: list[TracedProfile], site: Site, now: float) -> None:
-        """Profiles of the air, just traced for `site`."""
-        if station.place is not None:
-            station.place.add_profiles(traced, site, now)
-            self._publish_zenith(station, station.place, now, now)
-
-    def take_record(self, station: Station, record: Record, now: float) -> None:
-        if isinstance(record, Epoch):
-            station.epoch_at = now
-            if record.position is None or self._locate(station, record.position, record.time):
-                self._epoch(station, record, now)
-        elif isinstance(record, Fault):
-            self._observer.fault(station, "gnss", record)
-        elif isinstance(record, Position):
-            self._locate(station, record, None)
-        elif station.configured and self.ephemerides.add(record):
-            self.on_ephemeris(record)
+    def take_profiles(
+        self, station: Station, traced: list[TracedProfile], site: Site, now: float | None
+    ) -> None:
+        """Profiles of the air, traced for `site`. A replay gives them beforehand, with no `now`."""
+        if station.delays is not None:
+            station.delays.take_profiles(traced, site, now)
+            if now is not None:
+                self._update_zenith(station, now, now)
 
     def take_remote(self, message: Zenith, time: float, mapping: MappingFunction) -> None:
         """Learn of a configured station that another worker serves."""
-        self.network.hear(message, time)
-        self._elsewhere[message.station] = time, delays_of(message, mapping, time)
+        self._network.hear(message, time)
+        self._remote[message.station] = time, remote_base(message, mapping, time)
 
     def forget_remote(self, station_id: str) -> None:
-        self.network.withdraw(station_id)
-        self._elsewhere.pop(station_id, None)
+        self._network.withdraw(station_id)
+        self._remote.pop(station_id, None)
 
-    def resume(self, station: Station, now: float) -> None:
-        """Its state has just been restored."""
-        if station.place is not None:
-            station.place.forget_after(now + FUTURE_S)
-            self._publish_zenith(station, station.place, now, now)
-
-    def forget_after(self, now: float) -> None:
-        """The host's clock has jumped: what it stamped before may now lie in the future."""
-        for station in self.stations.values():
-            if station.place is not None:
-                station.place.forget_after(now)
-            if station.zenith_time > now:
-                self.network.withdraw(station.id)
+    # The passing of time
 
     def make_epoch(self, station: Station, time: float, now: float) -> None:
         """An epoch with every satellite that has a usable ephemeris, for a station with no receiver."""
         orbits = self.ephemerides.at(gps_from_utc(time))
-        self._epoch(station, Epoch(time, unplaced(orbits.usable if orbits else ())), now)
+        self._queue(station, Epoch(time, unplaced(orbits.usable if orbits else ())), now)
+
+    def review(self, stations: Iterable[Station], now: float) -> None:
+        """Make a zenith message for each station that time or its neighbours have changed."""
+        for station in stations:
+            if station.delays is not None and not _zenith_stands(station, station.delays, now):
+                self._update_zenith(station, now, now)
+
+    def forget_after(self, now: float) -> None:
+        """The host's clock has jumped: what it stamped before may now lie in the future."""
+        for station in self.stations.values():
+            if station.delays is not None:
+                station.delays.chain.forget_after(now)
+            if station.zenith_time > now:
+                self._network.withdraw(station.id)
+
+    # Results
+
+    def drain(self) -> list[Result]:
+        """Compute the waiting epochs as one batch, and hand over every result that is due."""
+        if self._jobs:
+            self._compute()
+        results, self._results = self._results, []
+        return results
+
+    def _retire(self, station: Station) -> None:
+        self._jobs.pop(station, None)
+        self._directions.forget(station)
+        if station.configured:
+            self._network.withdraw(station.id)
+
+    def _measure(self, station: Station, record: Measurement, now: float) -> float | None:
+        """Gives the record to the chain. Returns the time for its zenith message, if it was taken."""
+        time = now if record.time is None else record.time
+        if time > now + FUTURE_S:
+            detail = f"input stamped {rfc3339(time)} lies in the future: check the sender's clock and zone"
+            self._observer.dropped(station, "future_time", detail)
+            return None
+        if station.delays is None:
+            station.early = station.early or deque(maxlen=_EARLY_READINGS)
+            station.early.append(record)
+            return None
+        chain = station.delays.chain
+        try:
+            verdicts = chain.take(record, time)
+        except DomainError as error:
+            self._outside(station, error)
+            return None
+        for verdict in verdicts:
+            self._observer.verdict(station, verdict)
+        if not isinstance(record, Reading) and now - time < GNSS_LIFE_S:
+            time = now  # a late delay changes the current estimate, so its message is stamped now
+        # Nor may a late reading put an older message in the place of the retained one.
+        return max(time, chain.stage(SurfaceWeather).last_time or time)
+
+    def _update_zenith(self, station: Station, time: float, now: float) -> None:
+        assert station.delays is not None
+        try:
+            station.zenith = station.delays.zenith(station.id, time)
+        except DomainError as error:
+            self._outside(station, error)
+            return
+        station.zenith_at, station.zenith_time = now, time
+        if station.configured:
+            self._network.hear(station.zenith, time)
+        self._results.append(ZenithUpdate(station, station.zenith))
 
     def _locate(self, station: Station, position: Position, time: float | None) -> bool:
         try:
             station.locate(position, time)
         except DomainError as error:
-            self._outside(station, str(error))
+            self._outside(station, error)
             return False
         except ValueError as error:
             self._observer.dropped(station, "bad_position", f"the receiver's {error}")
             return False
         return True
 
-    def _epoch(self, station: Station, epoch: Epoch, now: float) -> None:
-        place = station.place_at(epoch.time)
-        if place is None:
+    def _queue(self, station: Station, epoch: Epoch, now: float) -> None:
+        """Makes the epoch a job for the next batch."""
+        site_delays = station.delays
+        if site_delays is None or not station.is_located(epoch.time):
             detail = "no position with a height: enable GGA, GNS or RTCM 1005, or give the site"
             self._observer.dropped(station, "no_position", detail)
             return
         while station.early:
-            self._take(station, station.early.popleft(), now)
+            self.take_measurements(station, [station.early.popleft()], now)
         if station.zenith is None:
-            self._publish_zenith(station, place, now, now)
-        weather_time = place.weather_clock(epoch.time, now)
+            self._update_zenith(station, now, now)
         try:
-            delays = place.for_epoch(epoch.time, weather_time)
+            delays = site_delays.for_epoch(epoch.time, now)
             base = (
                 self._base(station, name, epoch.time, now) if (name := epoch.base or station.base) else None
             )
         except DomainError as error:
-            self._outside(station, str(error))
+            self._outside(station, error)
             return
-        orbits = self.ephemerides.at(gps_from_utc(epoch.time, epoch.leap))
         if station in self._jobs:  # its arcs must take its epochs in turn
             self._compute()
-        self._jobs[station] = Job(station, epoch, delays, orbits, weather_time, now, base)
+        self._jobs[station] = Job(
+            station=station,
+            epoch=epoch,
+            delays=delays,
+            ages_s=delays.ages_s(site_delays.weather_clock(epoch.time, now)),
+            orbits=self.ephemerides.at(gps_from_utc(epoch.time, epoch.leap)),
+            arrived=now,
+            base=base,
+        )
 
-    def _base(self, rover: Station, name: str, time: float, now: float) -> tuple[str, Delays] | None:
-        if name in self._elsewhere and abs(now - self._elsewhere[name][0]) < 3 * ZENITH_REFRESH_S:
-            return name, self._elsewhere[name][1]
+    def _base(self, rover: Station, name: str, time: float, now: float) -> Base | None:
+        if name in self._remote:
+            sent, remote = self._remote[name]
+            if abs(now - sent) < _REMOTE_LIFE_S:
+                return remote
         base = self.stations.get(name)
-        if base is None or not base.configured or base.place is None:
+        if base is None or not base.configured or base.delays is None:
             self._observer.dropped(
                 rover, "unknown_base", f"{name!r} is no configured station with a position"
             )
             return None
-        return name, base.place.for_epoch(time, base.place.weather_clock(time, now)).for_differences
-
-    def review(self, stations: Iterable[Station], now: float) -> None:
-        """Publish the zenith delay of each station that time or its neighbours have changed."""
-        for station in stations:
-            if (place := station.place) is None:
-                continue
-            last = station.zenith
-            if last is not None and abs(now - station.zenith_at) < ZENITH_REFRESH_S:
-                if station.zenith_time <= now <= place.estimator.steady_until:
-                    continue
-                with suppress(DomainError):  # counted below
-                    estimate = place.estimator.estimate(now, now)
-                    moved = abs(estimate.zhd_m + estimate.zwd_m - last.ztd_m) > _NEWS_M
-                    if (estimate.source, estimate.qc) == (last.source, last.qc) and not moved:
-                        continue
-            self._publish_zenith(station, place, now, now)
-
-    def drain(self) -> list[Output]:
-        """Compute the waiting epochs as one batch, and hand over every message that is due."""
-        if self._jobs:
-            self._compute()
-        outputs, self._ready = self._ready, []
-        return outputs
+        return local_base(name, base.delays.for_epoch(time, now))
 
     def _compute(self) -> None:
         jobs, self._jobs = list(self._jobs.values()), {}
-        directions = self._geometry.directions(jobs)
+        directions = self._directions.find(jobs)
         for reason, count in directions.ignored.items():
             self._observer.ignored(reason, count)
-        for job, message in zip(jobs, slant_messages(jobs, directions, self._too_low), strict=True):
-            if message is None:
-                detail = "no satellite above the mask has a fresh direction or an ephemeris"
-                self._observer.dropped(job.station, "no_sky", detail)
-            else:
-                self._ready.append(Output(job.station, message, job.epoch.time, job.arrived))
+        if (batch := slant_batch(jobs, directions, self._observer)).epochs:
+            self._results.append(batch)
 
-    def _too_low(self, job: Job, elevation_deg: float) -> None:
-        self._outside(job.station, job.station.settings.model.mapping.too_low(elevation_deg))
+    def _outside(self, station: Station, error: DomainError) -> None:
+        self._observer.dropped(station, "outside_model", str(error))
 
-    def _outside(self, station: Station, detail: str) -> None:
-        self._observer.dropped(station, "outside_model", detail)
 
-    def _publish_zenith(self, station: Station, place: SiteDelays, time: float, now: float) -> None:
-        try:
-            station.zenith = zenith_message(station.id, place, time)
-        except DomainError as error:
-            self._outside(station, str(error))
-            return
-        station.zenith_at, station.zenith_time = now, time
-        if station.configured:
-            self.network.hear(station.zenith, time)
-        self._ready.append(Output(station, encode(station.zenith), time, now, station.zenith))
+def _zenith_stands(station: Station, delays: SiteDelays, now: float) -> bool:
+    """Whether its last zenith message is recent, and still has the right source, verdicts and delay."""
+    last = station.zenith
+    if last is None or abs(now - station.zenith_at) >= ZENITH_REFRESH_S:
+        return False
+    if station.zenith_time <= now <= delays.chain.steady_until:
+        return True
+    with suppress(DomainError):  # it is counted when the new message is tried
+        estimate = delays.chain.estimate(Clocks.both(now))
+        same = estimate.source == last.source and estimate.qc == last.qc
+        return same and abs(estimate.ztd_m - last.ztd_m) <= _NEWS_M
+    return False

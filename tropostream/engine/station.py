@@ -1,18 +1,18 @@
 """A configured station or a rover, and the epochs that wait to be answered."""
 
+import math
 from collections import deque
+from typing import Protocol
 
 from msgspec import Struct
 
-from tropostream.engine.network.network import Network
+from tropostream.engine.network.offers import Network
 from tropostream.engine.settings import Settings, site_at
-from tropostream.engine.site_delays import Delays, SiteDelays
+from tropostream.engine.site_delays import Base, Delays, SiteDelays
 from tropostream.engine.sky.ephemerides import Orbits
-from tropostream.engine.sky.receiver_habits import ReceiverHabits
 from tropostream.engine.zenith.chain import Chain
 from tropostream.formats.messages import Zenith
-from tropostream.formats.records import Epoch, Position, Reading
-from tropostream.formats.ztd.message import GnssDelay
+from tropostream.formats.records import Epoch, Position
 from tropostream.geodesy.site import Site
 
 POSITION_LIFE_S = 60.0  # a rover is served for this long after its last fix
@@ -22,24 +22,28 @@ _MOVED_UP_M = 0.5
 _MOVED_DEG = 0.001
 
 
+class Measurement(Protocol):
+    """Any record that a stage of the chain takes."""
+
+    @property
+    def time(self) -> float | None: ...
+
+
 class Station:
-    """A configured station or a rover. `place` is None until its position is known."""
+    """Anyone may read a station, and only the engine changes it."""
 
     __slots__ = (
-        "_located_at",
+        "__weakref__",
+        "_located_time",
         "_network",
         "_position",
         "base",
-        "complaints",
         "configured",
+        "delays",
         "early",
         "epoch_at",
-        "epochs",
         "id",
-        "place",
-        "reporting",
         "settings",
-        "slant_json",
         "zenith",
         "zenith_at",
         "zenith_time",
@@ -51,29 +55,36 @@ class Station:
         self.configured = configured
         self.base = settings.base
         self._network = network
-        self.place = None if settings.site is None else self._place(settings.site)
-        self.reporting = ReceiverHabits(settings.sky.rounding)
-        self.early: deque[Reading | GnssDelay] | None = None  # input that came before the position
+        self.delays: SiteDelays | None = None  # until its position is known
+        if settings.site is not None:
+            self.delays = SiteDelays(self.new_chain(settings.site), settings.model)
+        self.early: deque[Measurement] | None = None  # input that came before the position
         self.epoch_at: float | None = None  # when the last epoch arrived
-        self.zenith: Zenith | None = None  # the last one published,
-        self.zenith_at = self.zenith_time = 0.0  # when it left, and its own time
-        self.epochs = 0  # answered
-        self.slant_json = b""  # the last slant message, as published
-        self.complaints: dict[str, tuple[float, str]] = {}  # what last went wrong of each kind: when, and why
+        self.zenith: Zenith | None = None  # the last zenith message
+        self.zenith_time = 0.0  # the time in it
+        self.zenith_at = 0.0  # when it was made
         self._position: Position | None = None
-        self._located_at: float | None = None
+        self._located_time: float | None = None
 
-    def _place(self, site: Site) -> SiteDelays:
-        return SiteDelays(site, self.settings, self.new_estimator(site))
-
-    def new_estimator(self, site: Site) -> Chain:
-        return Chain(self.id, site, self.settings, self._network, judged=self.configured)
+    @property
+    def site(self) -> Site | None:
+        return self.delays.chain.site if self.delays else None
 
     @property
     def has_input(self) -> bool:
         """Whether it has taken any weather or GNSS delay."""
-        state = self.place and self.place.estimator
-        return bool(state and (state.weather.last_time is not None or state.fusion.steps))
+        return self.delays is not None and self.delays.chain.has_input
+
+    def new_chain(self, site: Site) -> Chain:
+        return Chain(self.id, site, self.settings, self._network, configured=self.configured)
+
+    def adopt(self, chain: Chain) -> None:
+        """Go on from a restored chain. Its position serves no epoch until the receiver has confirmed it."""
+        before, self.delays = self.delays, SiteDelays(chain, self.settings.model)
+        if before is None:
+            self._located_time = -math.inf
+        else:
+            self.delays.keep_profiles(before)
 
     def locate(self, position: Position, time: float | None) -> None:
         """Follow the receiver, unless the position is configured. A surveyed position has no `time`.
@@ -84,30 +95,28 @@ class Station:
             return
         if self._position is None or _moved(self._position, position):
             site = site_at(position)
-            if self.place is None:
-                self.place = self._place(site)
+            if self.delays is None:
+                self.delays = SiteDelays(self.new_chain(site), self.settings.model)
             else:
-                self.place.move(site)
+                self.delays.move(site)
             self._position = position
-        self._located_at = time
+        self._located_time = time
 
-    def place_at(self, time: float) -> SiteDelays | None:
-        """None if the position is unknown or too old."""
-        if self._located_at is None or abs(time - self._located_at) <= POSITION_LIFE_S:
-            return self.place
-        return None
+    def is_located(self, time: float) -> bool:
+        """Whether its position, if it has one, is recent enough for an epoch at this time."""
+        return self._located_time is None or abs(time - self._located_time) <= POSITION_LIFE_S
 
 
-class Job(Struct, frozen=True):
+class Job(Struct, frozen=True, kw_only=True):
     """An epoch, with its station's delays and the orbits as they stood when it arrived."""
 
     station: Station
     epoch: Epoch
     delays: Delays
+    ages_s: dict[str, float]
     orbits: Orbits | None
-    weather_time: float
     arrived: float
-    base: tuple[str, Delays] | None = None
+    base: Base | None
 
 
 def _moved(before: Position, after: Position) -> bool:

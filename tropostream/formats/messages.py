@@ -1,5 +1,6 @@
 """The messages that we publish. Their JSON Schemas are made from these definitions."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -10,10 +11,12 @@ def _one_of(*names: str) -> Meta:
     return Meta(extra_json_schema={"enum": list(names)})
 
 
-_Source = Annotated[str, _one_of("climatology", "met", "calibrated", "network", "gnss", "profile")]
+RAYTRACE = "raytrace"  # the name of a mapping that is fitted to traced rays
+
 _Geometry = Annotated[str, _one_of("reported", "tracked", "ephemeris")]
 _Qc = Annotated[str, _one_of("good", "unchecked", "suspect", "rejected", "missing")]
 _Sigma = Annotated[float, Meta(ge=0)]
+_Weight = Annotated[float, Meta(ge=0, le=1)]
 
 
 class Mapping(Struct, frozen=True, omit_defaults=True):
@@ -52,7 +55,7 @@ class Differences(Struct, frozen=True):
     """The rover less its base. The arrays run in step with `sat`; null where the base's mapping ends."""
 
     station: str
-    source: _Source
+    source: str
     zhd_m: float
     zwd_m: float
     single_m: Annotated[list[float | None], Meta(description="Between the stations.")]
@@ -62,6 +65,14 @@ class Differences(Struct, frozen=True):
     double_sigma_m: list[_Sigma | None]
 
 
+class OwnTotal(Struct, frozen=True):
+    """A station's total delay without its neighbours', which is all that it offers to the network."""
+
+    ztd_m: float
+    ztd_sigma_m: _Sigma
+    source: str
+
+
 class _Message(Struct, frozen=True, omit_defaults=True, kw_only=True):
     v: Literal[1]
     station: str
@@ -69,7 +80,8 @@ class _Message(Struct, frozen=True, omit_defaults=True, kw_only=True):
     zhd_m: Annotated[float, Meta(description="Zenith hydrostatic delay at the antenna.")]
     zwd_m: Annotated[float, Meta(description="Zenith wet delay at the antenna.")]
     ztd_sigma_m: Annotated[_Sigma, Meta(description="Standard deviation of their sum.")]
-    source: Annotated[_Source, Meta(description="The best input behind the zenith delay.")]
+    source: Annotated[str, Meta(description="The source with the most weight in the zenith delay.")]
+    weights: Annotated[dict[str, _Weight], Meta(description="Of each source, heaviest first.")] = {}
     qc: Annotated[dict[str, _Qc], Meta(description="The verdict on each quantity's latest value.")]
     age_s: Annotated[dict[str, float], Meta(description="Age of each input's last accepted value.")]
     model: ModelNames
@@ -91,13 +103,19 @@ class Zenith(_Message, frozen=True, kw_only=True):
     lon_deg: float
     height_m: Annotated[float, Meta(description="Of the antenna, above the WGS 84 ellipsoid.")]
     geoid_m: Annotated[float, Meta(description="As used: height_m less this is above sea level.")]
+    own: OwnTotal | None = None
 
 
-class Slant(_Message, frozen=True, kw_only=True):
-    """One epoch's corrections. The arrays run in step with `sat`."""
+class SlantHead(_Message, frozen=True, kw_only=True):
+    """The part of a slant message that comes before its arrays."""
 
     geometry: Annotated[_Geometry, Meta(description="How most of the angles were obtained.")]
     geometry_age_s: Annotated[float, Meta(ge=0, description="Age of the oldest reported angle in use.")]
+
+
+class Slant(SlantHead, frozen=True, kw_only=True):
+    """One epoch's corrections. The arrays run in step with `sat`."""
+
     sat: Annotated[list[str], Meta(description="RINEX 3 satellite ids.")]
     elevation_deg: list[Annotated[float, Meta(ge=0, le=90)]]
     azimuth_deg: list[Annotated[float, Meta(ge=0, le=360)]]
@@ -113,8 +131,11 @@ MESSAGES: dict[str, type[Slant | Zenith]] = {"slant": Slant, "zenith": Zenith}
 encode = msgspec.json.Encoder().encode
 
 
-def schema(name: str) -> dict[str, Any]:
+def schema(name: str, sources: Sequence[str]) -> dict[str, Any]:
     """A message's JSON Schema. It allows further fields, since later releases may add some."""
     _, definitions = msgspec.json.schema_components([MESSAGES[name]])
+    for definition in definitions.values():
+        if "source" in definition["properties"]:
+            definition["properties"]["source"]["enum"] = list(sources)
     root = definitions.pop(MESSAGES[name].__name__)
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **root, "$defs": definitions}

@@ -4,6 +4,7 @@ from bisect import bisect_right
 from datetime import UTC, datetime
 from functools import lru_cache
 
+HOUR_S = 3600.0
 DAY_S = 86400.0
 WEEK_S = 7 * DAY_S
 EARLIEST = 0.0  # 1970

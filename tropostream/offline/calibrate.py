@@ -4,12 +4,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from tropostream.atmosphere.common.numeric import Array
+from tropostream.engine.network.offers import Network, NetworkSettings
 from tropostream.engine.settings import Settings
 from tropostream.engine.zenith.calibration import ANNUAL_TERMS, DAILY_TERMS, TERMS, YEAR_S, RecentWeather
+from tropostream.engine.zenith.chain import Chain
+from tropostream.engine.zenith.estimate import Clocks
 from tropostream.engine.zenith.gnss import DEFAULT_SIGMA_M, is_wild
-from tropostream.engine.zenith.surface import WeatherState
 from tropostream.errors import InputError
 from tropostream.formats.calibration import Calibration, Fit, Quality, Term
 from tropostream.formats.records import Reading
@@ -55,18 +58,15 @@ def history(
     left_out: Callable[[str], None],
 ) -> History:
     """Both are in time order. The weather passes through the service's own checks and running means."""
-    weather, recent = (
-        WeatherState(site, settings.qc, settings.sensor_height_m, settings.model),
-        RecentWeather(),
-    )
-    rows, at = [], 0
+    chain = Chain("", site, replace(settings, calibration=None), Network(NetworkSettings(enabled=False)))
+    recent, rows, inputs, at = RecentWeather(), [], [], 0
     for delay in delays:
         while at < len(readings) and readings[at][0] <= delay.time:
             time, reading = readings[at]
-            weather.observe(reading, time)
-            recent.add(weather.estimate(time), time)
+            chain.take(reading, time)
+            recent.add(chain.estimate(Clocks.both(time)), time)
             at += 1
-        estimate = weather.estimate(delay.time)
+        estimate = chain.estimate(Clocks.both(delay.time))
         if len(estimate.measured_at) < 3 or delay.time - min(estimate.measured_at.values()) > MATCH_S:
             left_out("delay with no sound, complete weather in the half hour before it")
         elif set(estimate.origin.values()) != {"measured"}:
@@ -75,16 +75,10 @@ def history(
             left_out("impossible delay")
         else:
             weight = 1 / (_MODEL_SIGMA_M**2 + min(delay.sigma_m or DEFAULT_SIGMA_M, 1.0) ** 2)
-            rows.append(
-                [
-                    delay.time,
-                    delay.ztd_m - estimate.zhd_m,
-                    weight,
-                    *recent.inputs(estimate, delay.time).values(),
-                ]
-            )
-    table = np.array(rows).reshape(-1, 3 + len(TERMS))
-    return History(table[:, 0], table[:, 3:], table[:, 1], table[:, 2])
+            rows.append((delay.time, delay.ztd_m - estimate.zhd_m, weight))
+            inputs.append(list(recent.inputs(estimate, delay.time).values()))
+    times, wet_m, weights = np.array(rows).reshape(-1, 3).T
+    return History(time=times, inputs=np.array(inputs).reshape(-1, len(TERMS)), wet_m=wet_m, weight=weights)
 
 
 def _solve(inputs: Array, target_m: Array, weight: Array) -> tuple[Array, Array, float]:

@@ -8,11 +8,10 @@ import numpy as np
 
 from tropostream import __version__
 from tropostream.engine.engine import Engine
-from tropostream.engine.rtk.positioning_engines import Modelled, PositioningEngine
-from tropostream.engine.rtk.unmodelled import Antenna, unmodelled_m
+from tropostream.engine.rtk.positioning_engines import PositioningEngine
+from tropostream.engine.rtk.unmodelled import Antenna, AntennaCache, unmodelled_m
 from tropostream.engine.sky.ephemerides import INDEX, STATUS_NAMES, USABLE
 from tropostream.engine.station import Station
-from tropostream.engine.zenith.climatology import SEASON_STEP_S
 from tropostream.errors import InputError
 from tropostream.formats.rinex.obs import MOVING, NEW_SITE, ObservationFile, Observations, Verbatim, comments
 from tropostream.formats.rinex.obs_header import label_of
@@ -36,15 +35,15 @@ class Correction:
         self,
         engine: Engine,
         stations: list[Station],
-        consumer: PositioningEngine,
+        reader: PositioningEngine,
         arrivals: Callable[[float], list[Arrival]],
         warn: Callable[[str], None],
     ) -> None:
-        self._engine, self._stations, self._consumer = engine, stations, consumer
+        self._engine, self._stations, self._reader = engine, stations, reader
         self._arrivals, self._warn = arrivals, warn
-        self._places = [station.place for station in stations if station.place]
+        self._sites = [station.delays for station in stations if station.delays]
         self._ahead: deque[Arrival] | None = None
-        self._modelled: tuple[float, list[Modelled]] = math.nan, []
+        self._caches = [AntennaCache(reader) for _ in self._sites]
         self._position_m: Vector | None = None
         self._first_time: float | None = None
         self.corrected = 0  # satellites, summed over epochs
@@ -71,13 +70,13 @@ class Correction:
 
     def _described(self, inputs: list[str]) -> list[str]:
         model = self._stations[0].settings.model
-        names = model.settings
+        names, sites = model.settings, [each.chain.site for each in self._sites]
         return [
             f"{MARK} {__version__}",
-            f"  for engine {self._consumer.name}",
+            f"  for engine {self._reader.name}",
             *(
-                f"  {role} {place.site.lat_deg:.7f},{place.site.lon_deg:.7f},{place.site.height_m:.3f}"
-                for role, place in zip(["site", "less the same at rover"], self._places, strict=False)
+                f"  {role} {site.lat_deg:.7f},{site.lon_deg:.7f},{site.height_m:.3f}"
+                for role, site in zip(["site", "less the same at rover"], sites, strict=False)
             ),
             f"  model {names.zenith}, mapping {model.mapping.name}",
             f"  weather {names.weather}, fallback {names.fallback}",
@@ -93,7 +92,7 @@ class Correction:
         position_m = file.header.position_m
         if position_m and position_m != self._position_m:
             self._position_m = position_m
-            self._check_site(str(path), self._places[0].site, position_m)
+            self._check_site(str(path), self._sites[0].chain.site, position_m)
 
     def _check_site(self, name: str, site: Site, position_m: Vector) -> None:
         apart_m = math.dist(position_m, to_ecef(site.lat_deg, site.lon_deg, site.height_m))
@@ -113,17 +112,14 @@ class Correction:
         deliver(self._engine, self._stations[0], self._ahead, time)
         self._engine.review(self._stations[:1], time)
         self._engine.drain()
-        if (season := time - time % SEASON_STEP_S) != self._modelled[0]:
-            self._modelled = season, [self._consumer.at(place.site, season) for place in self._places]
-        ours = [place.for_epoch(time, time) for place in self._places]
-        if len(ours) > 1:
-            ours = [each.for_differences for each in ours]
-        return [Antenna(*pair) for pair in zip(ours, self._modelled[1], strict=True)]
+        ends = [each.for_epoch(time, time) for each in self._sites]
+        self.sources[ends[0].summary.source] += 1
+        pairs = zip(self._caches, ends, strict=True)
+        return [cache.antenna(delays, time, on_baseline=len(ends) > 1) for cache, delays in pairs]
 
     def _delays_m(self, gps_s: float, sats: list[str]) -> dict[str, float | str]:
         """A delay, or the reason for none. Satellites that no ephemeris could describe are absent."""
         antennas = self._antennas(utc_from_gps(gps_s)[0])
-        self.sources[antennas[0].ours.estimate.source] += 1
         orbits, known = self._engine.ephemerides.at(gps_s), [sat for sat in sats if sat in INDEX]
         if orbits is None or not known:
             return {}

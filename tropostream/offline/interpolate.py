@@ -7,11 +7,12 @@ from msgspec import Struct
 
 from tropostream.atmosphere.climatology.unb3m import Unb3m
 from tropostream.atmosphere.zenith.sigma import zwd_sigma_m
-from tropostream.engine.network.network import Network, NetworkSettings
+from tropostream.engine.network.offers import Network, NetworkSettings
 from tropostream.engine.settings import Settings
 from tropostream.engine.zenith.chain import Chain
-from tropostream.engine.zenith.gnss import DEFAULT_SIGMA_M, is_wild
-from tropostream.engine.zenith.surface import ZenithEstimate
+from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
+from tropostream.engine.zenith.gnss import DEFAULT_SIGMA_M, GnssDelays, is_wild
+from tropostream.formats.messages import OwnTotal
 from tropostream.geodesy.site import Site
 
 
@@ -49,9 +50,9 @@ def interpolate(
         target = targets[index]
         while ahead and ahead[0].time <= target.time:
             if (known := ahead.popleft()).ztd_m is not None:
-                total = known.ztd_m, min(known.sigma_m or DEFAULT_SIGMA_M, 1.0)
-                network.offer(known.station, known.site, known.time, None, total, gnss=True)
-        rover = Chain(target.station if leave_out else "", target.site, Settings(), network, judged=False)
-        estimates[index] = rover.estimate(target.time, target.time)
+                total = OwnTotal(known.ztd_m, min(known.sigma_m or DEFAULT_SIGMA_M, 1.0), GnssDelays.source)
+                network.offer(known.station, known.site, known.time, None, total)
+        rover = Chain(target.station if leave_out else "", target.site, Settings(), network)
+        estimates[index] = rover.estimate(Clocks.both(target.time))
         progress(len(estimates), len(targets))
     return [estimates[index] for index in range(len(targets))]

@@ -8,9 +8,9 @@ from tropostream.atmosphere.catalogue import FORMULAS, MEASURED, Grids, Model, M
 from tropostream.atmosphere.climatology.unb3m import Unb3m
 from tropostream.atmosphere.common.numeric import Array
 from tropostream.atmosphere.mapping.fraction import gradient_m
-from tropostream.atmosphere.zenith import sigma as weather_sigma
-from tropostream.engine.qc import limits as qc_limits
-from tropostream.engine.slant.batch import slant_sigma_m
+from tropostream.atmosphere.slant_model import slant_sigma_m
+from tropostream.atmosphere.zenith import sigma
+from tropostream.engine.qc.limits import HUMIDITY, PRESSURE, TEMPERATURE, variability
 from tropostream.errors import ConfigError, InputError
 from tropostream.geodesy.site import Site
 
@@ -64,7 +64,7 @@ def model_for(
 
 def answer(model: Model, site: Site, asked: Question) -> Answer:
     """Raises DomainError, or InputError for weather that no sensor on Earth reads. NaN weather gives NaN."""
-    all_limits = qc_limits.PRESSURE, qc_limits.TEMPERATURE, replace(qc_limits.HUMIDITY, low=0.0)
+    all_limits = PRESSURE, TEMPERATURE, replace(HUMIDITY, low=0.0)
     for values, limits in zip(asked.weather, all_limits, strict=True):
         if values is not None and (wrong := values[(values < limits.low) | (values > limits.high)]).size:
             raise InputError(
@@ -78,10 +78,10 @@ def answer(model: Model, site: Site, asked: Question) -> Answer:
     if asked.azimuth_deg is not None:
         usual = here.usual(asked.time)
         tilt_m = gradient_m(asked.elevation_deg, asked.azimuth_deg, *np.array([usual.north_m, usual.east_m]))
-    spread_hpa = qc_limits.variability(site.lat_deg).pressure_sigma_hpa
-    zhd_sigma_m = np.asarray(weather_sigma.zhd_sigma_m(spread_hpa, asked.pressure_hpa is None))
+    spread_hpa = variability(site.lat_deg).pressure_sigma_hpa
+    zhd_sigma_m = np.asarray(sigma.zhd_sigma_m(spread_hpa, asked.pressure_hpa is None))
     with np.errstate(invalid="ignore"):
-        zwd_sigma_m = np.vectorize(weather_sigma.zwd_sigma_m, otypes=[float])(
+        zwd_sigma_m = np.vectorize(sigma.zwd_sigma_m, otypes=[float])(
             zwd_m, Unb3m.at(site)(asked.time).zwd_m, asked.humidity_pct is None or asked.temperature_c is None
         )
     sigma_m = slant_sigma_m(np.sin(np.radians(asked.elevation_deg)), factors, (zhd_sigma_m, zwd_sigma_m), 0.0)

@@ -5,12 +5,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
-from msgspec.structs import astuple, replace
+from msgspec.structs import asdict, replace
 
-from tropostream.engine.engine import Engine, Output
+from tropostream.engine.engine import Engine
+from tropostream.engine.results import Result
 from tropostream.engine.station import Station
 from tropostream.formats.records import Epoch, Reading, Record
 from tropostream.formats.ztd.message import GnssDelay
+from tropostream.geodesy.times import GPS_EPOCH, utc_from_gps
 
 _BATCH = 256
 
@@ -25,9 +27,9 @@ def in_time_order(
     Quantities that come apart share a time; it moves on by `interval_s` when one of them comes again.
     """
     timed: list[Arrival] = []
-    seen: set[int] = set()
+    seen: set[str] = set()
     for reading in readings:
-        held = {index for index, value in enumerate(astuple(reading)[1:]) if value is not None}
+        held = {name for name, value in asdict(reading).items() if value is not None} - {"time"}
         if reading.time is not None:
             time, seen = reading.time, held
         elif not timed:
@@ -40,6 +42,17 @@ def in_time_order(
     return sorted(timed, key=lambda pair: pair[0])
 
 
+def weather_in_utc(arrivals: list[Arrival]) -> list[Arrival]:
+    """For readings whose tags are GPS time, and were read as written."""
+    moved: list[Arrival] = []
+    for time, record in arrivals:
+        if isinstance(record, Reading):
+            time, _ = utc_from_gps(time - GPS_EPOCH)
+            record = replace(record, time=time)
+        moved.append((time, record))
+    return sorted(moved, key=lambda arrival: arrival[0])
+
+
 def deliver(engine: Engine, station: Station, ahead: deque[Arrival], until: float) -> None:
     """Give the engine all that is known by then."""
     while ahead and ahead[0][0] <= until:
@@ -50,7 +63,7 @@ def deliver(engine: Engine, station: Station, ahead: deque[Arrival], until: floa
             engine.take_ztd(station, record, now)
 
 
-def replay_weather(engine: Engine, station: Station, arrivals: list[Arrival]) -> Iterator[Output]:
+def replay_weather(engine: Engine, station: Station, arrivals: list[Arrival]) -> Iterator[Result]:
     """One zenith message for each reading, at its time; with no readings, one for each GNSS delay."""
     rows = [time for time, record in arrivals if isinstance(record, Reading)] or [
         time for time, _ in arrivals
@@ -67,7 +80,7 @@ def replay_weather(engine: Engine, station: Station, arrivals: list[Arrival]) ->
 
 def replay_receiver(
     engine: Engine, station: Station, records: Iterable[Record], arrivals: Callable[[float], list[Arrival]]
-) -> Iterator[Output]:
+) -> Iterator[Result]:
     """An epoch sees only what was known before it. `arrivals` is given the first epoch's time."""
     ahead: deque[Arrival] | None = None
     now = 0.0

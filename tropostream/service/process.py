@@ -1,15 +1,19 @@
-"""Runs a coroutine as the whole process, until it ends or is told to stop."""
+"""The process itself: its event loop, its signals and its limit on open files."""
 
 import asyncio
 import contextlib
 import gc
+import logging
 import signal
+import sys
 from collections.abc import Callable, Coroutine
 from typing import Any
 
 from prometheus_client import disable_created_metrics
 
 from tropostream.errors import TropostreamError
+
+log = logging.getLogger(__name__)
 
 try:
     import uvloop
@@ -20,7 +24,7 @@ except ImportError:
 
 
 def run_until_stopped(main: Coroutine[Any, Any, None], on_hangup: Callable[[], None] | None = None) -> None:
-    """SIGTERM and Ctrl-C cancel it, which is a clean end."""
+    """Runs a coroutine as the whole process. SIGTERM and Ctrl-C cancel it, which is a clean end."""
     disable_created_metrics()  # type: ignore[no-untyped-call]
     # An epoch allocates hundreds of short-lived containers and no cycles; sweeping them is wasted time.
     gc.freeze()
@@ -41,6 +45,24 @@ async def _stoppable(main: Coroutine[Any, Any, None], on_hangup: Callable[[], No
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, on_hangup)
     with contextlib.suppress(asyncio.CancelledError):
         await task
+
+
+def allow_open_files(needed: int) -> None:
+    """Raises the process's limit as far as it is allowed to."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft == resource.RLIM_INFINITY or soft >= needed:
+        return
+    allowed = 2 * needed if hard == resource.RLIM_INFINITY else min(2 * needed, hard)
+    try:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
+    except (OSError, ValueError):
+        allowed = soft
+    if allowed < needed:
+        log.warning("up to %d open files are needed, and the limit is %d: raise it", needed, allowed)
 
 
 def _first(error: BaseException) -> BaseException:

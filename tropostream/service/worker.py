@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from tropostream import __version__
 from tropostream.engine.engine import Engine
+from tropostream.engine.results import Output
 from tropostream.errors import TropostreamError
 from tropostream.formats.messages import encode
 from tropostream.geodesy.times import rfc3339
@@ -21,10 +22,11 @@ from tropostream.service.monitoring import http
 from tropostream.service.monitoring.metrics import Metrics
 from tropostream.service.monitoring.problem_log import ProblemLog
 from tropostream.service.monitoring.status_page import StatusPage
-from tropostream.service.mqtt.client import MqttClient, MqttError
-from tropostream.service.mqtt.shard_exchange import ShardExchange
+from tropostream.service.mqtt.client import MqttClient, MqttError, Session
 from tropostream.service.outputs.archiver import Archiver
 from tropostream.service.outputs.checkpoint_store import CheckpointStore
+from tropostream.service.outputs.publisher import Publisher
+from tropostream.service.outputs.shard_exchange import ShardExchange
 from tropostream.service.pipeline.batch_loop import BatchLoop
 from tropostream.service.pipeline.inbox import Inbox
 from tropostream.service.pipeline.reconcile import Reconciler
@@ -37,7 +39,7 @@ _WAIT_FOR_STATE_S = 5.0  # direct sources start once checkpoints are back, or wi
 log = logging.getLogger(__name__)
 
 
-class Worker:
+class Worker(Session):
     """`load` reads the configuration again when `reload_wanted` is set. Making a worker connects nothing."""
 
     def __init__(
@@ -47,51 +49,54 @@ class Worker:
         mqtt, shard = config.mqtt, self._shard
         if mqtt.client_id and shard.count > 1:  # a broker lets only one client have an id
             mqtt = replace(mqtt, client_id=f"{mqtt.client_id}-{shard.index}of{shard.count}")
+        self._status_topic = f"{mqtt.prefix}/status/{shard.index}of{shard.count}"
+        will = self._status_topic, encode({"v": 1, "shard": str(shard), "state": "offline"})
+        self.client = client = MqttClient(mqtt, self, will=will)
         self.metrics = metrics = Metrics()
         self._problems = problems = ProblemLog(metrics)
         self.engine = engine = Engine(problems, network=config.network)
+
+        self._publisher = Publisher(mqtt.prefix, client, metrics, problems)
+        self._checkpoints = CheckpointStore(mqtt.prefix, engine, client, metrics)
+        self._exchange = ShardExchange(config, shard, engine, client, problems)
+        self._page = StatusPage(engine.stations, self._publisher.published, problems, self._about)
+        self._archiver = Archiver(config.archive_path, metrics) if config.archive_path else None
+        # The publisher is first, so that no other output adds to a correction's latency.
+        outputs: list[Output] = [self._publisher, self._checkpoints, self._exchange, self._page]
+        outputs += [self._archiver] if self._archiver else []
+        self._caster = caster = (
+            Caster(config.caster, config.grids, engine, metrics) if config.caster else None
+        )
+
         self._inbox = inbox = Inbox()
-        self._router = router = Router(config, shard, engine, problems, inbox)
-        self._exchange = ShardExchange(config, shard, engine, problems)
-        self.broker = broker = MqttClient(mqtt, (), self._on_message)
-        self._batch_loop = batch_loop = BatchLoop(mqtt.prefix, engine, inbox, broker, metrics, problems)
-        self._checkpoints = CheckpointStore(mqtt.prefix, engine, broker, metrics)
-        self._reconciler = Reconciler(shard, router, inbox, batch_loop, self._checkpoints)
-        self._timers = Timers(engine, router, broker, batch_loop, metrics)
-        self._status_topic = f"{mqtt.prefix}/status/{shard.index}of{shard.count}"
+        outlet_for = caster.mountpoint if caster else lambda _: None
+        self._router = router = Router(config, shard, engine, problems, inbox, outlet_for)
+        self._batch_loop = batch_loop = BatchLoop(inbox, engine, outputs, client, problems)
+        self._reconciler = Reconciler(shard, router, inbox, batch_loop.wake, self._checkpoints)
+        self._timers = Timers(engine, router, client, batch_loop, metrics)
+        self.watches = watches(config, engine, problems, batch_loop.wake)
+
         self._connected = asyncio.Event()
         self.reload_wanted = asyncio.Event()
-        self.watches = watches(config, engine, problems, batch_loop.wake)
         self.url = ""
-
-        broker.before, broker.after = self._checkpoints.restore, self._on_connect
-        broker.on_oversize, broker.on_leaving = router.oversize, self._checkpoints.write_all
-        broker.will = self._status_topic, encode({"v": 1, "shard": str(shard), "state": "offline"})
-        engine.on_ephemeris = lambda ephemeris: self._exchange.share(broker, ephemeris)
-        router.on_forget = lambda rover: rover.zenith and batch_loop.retain_zenith(rover, None)
-        batch_loop.on_zenith.append(self._checkpoints.changed)
-        self._archiver = Archiver(config.archive_path, metrics) if config.archive_path else None
-        if self._archiver:
-            batch_loop.on_zenith.append(self._archiver.take)
-        self._caster = Caster(config.caster, config, engine, metrics) if config.caster else None
         self._apply(config)
         self._add_metrics()
 
     async def run(self) -> None:
         """Serve until cancelled."""
-        page = StatusPage(self.engine.stations, self._about)
-        app = http.application(self.metrics, self.engine.stations, lambda: self.broker.problem)
-        page.add_routes(app)
+        stations, published = self.engine.stations, self._publisher.published
+        app = http.application(self.metrics, stations, published, lambda: self.client.problem)
+        self._page.add_routes(app)
         async with http.serving(app, *self._config.listen) as self.url, asyncio.TaskGroup() as tasks:
             share = f", shard {self._shard}" if self._shard.count > 1 else ""
             log.info(
                 "stations: %d%s; status page and /metrics at %s", len(self._router.stations), share, self.url
             )
-            await self.broker.set_topics(self._topics())
+            await self.client.set_topics(self._topics())
             for watch in self.watches:
                 if watch.urgent:
                     await watch.look()
-            for loop in (self.broker.run(), self._checkpoints.run(), self._report(), page.run()):
+            for loop in (self.client.run(), self._checkpoints.run(), self._report(), self._page.run()):
                 tasks.create_task(loop)
             for optional in (self._archiver, self._caster):
                 if optional is not None:
@@ -101,24 +106,47 @@ class Worker:
             for loop in (self._reconciler.sources.run(), self._watch_and_reload(), *self._timers.loops()):
                 tasks.create_task(loop)
 
+    async def before_subscribing(self) -> None:
+        await self._checkpoints.restore()
+
+    def on_ready(self) -> None:
+        self._publisher.republish(self.engine.stations.values())
+        self._checkpoints.republish()
+        self._publish_status()
+        self._connected.set()
+        self._batch_loop.wake()
+
+    def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        try:
+            if not self._exchange.hear(topic, payload):
+                self._router.route(topic, payload, retained, time.time(), self.client.drained_at)
+        except Exception as error:  # it must not cost the messages behind it
+            self._problems.crashed(error)
+        self._batch_loop.wake()
+
+    def on_oversize(self, topic: str, size: int) -> None:
+        self._router.oversize(topic, size)
+
+    def on_leaving(self) -> None:
+        self._checkpoints.write_all()
+
     def _apply(self, config: Config) -> None:
         """Raises ConfigError, with nothing changed."""
         logins = read_logins(config.caster) if config.caster else None
         self._reconciler.apply(config)
         if self._caster:
-            self._caster.logins = logins
-            self._caster.serve(self._router.stations)
+            self._caster.reconfigure(self._router.stations, logins)
 
     def _topics(self) -> list[str]:
         return self._router.topics() + self._exchange.topics()
 
     def _about(self) -> dict[str, object]:
-        return {"version": __version__, "shard": str(self._shard), "problem": self.broker.problem}
+        return {"version": __version__, "shard": str(self._shard), "problem": self.client.problem}
 
     def _add_metrics(self) -> None:
-        metrics, broker = self.metrics, self.broker
-        metrics.gauge("mqtt_connected", "1 while connected and subscribed.", lambda: broker.ready)
-        metrics.counter("mqtt_connections", "Connections made to the broker.", lambda: broker.connections)
+        metrics, client = self.metrics, self.client
+        metrics.gauge("mqtt_connected", "1 while connected and subscribed.", lambda: client.ready)
+        metrics.counter("mqtt_connections", "Connections made to the broker.", lambda: client.connections)
         metrics.gauge(
             "stations", "Configured stations that this worker serves.", lambda: len(self._router.stations)
         )
@@ -127,28 +155,10 @@ class Worker:
         metrics.collect(self._reconciler.sources.metrics)
         metrics.collect(lambda: watch_metrics(self.watches))
 
-    def _on_connect(self) -> None:
-        """A broker that has restarted, or is new to us, may lack the retained messages."""
-        for station in self.engine.stations.values():
-            if station.zenith is not None:
-                self._batch_loop.retain_zenith(station, station.zenith)
-        self._checkpoints.all_changed()
-        self._publish_status()
-        self._connected.set()
-        self._batch_loop.wake()
-
-    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        try:
-            if not self._exchange.take(topic, payload):
-                self._router.route(topic, payload, retained, time.time(), self.broker.drained_at)
-        except Exception as error:  # it must not cost the messages behind it
-            self._problems.crashed(error)
-        self._batch_loop.wake()
-
     def _publish_status(self) -> None:
         counts = {"stations": len(self._router.stations), "rovers": len(self._router.rovers)}
         status = {"v": 1, "shard": str(self._shard), "state": "online", "time": rfc3339(round(time.time()))}
-        self.broker.publish(
+        self.client.publish(
             self._status_topic, encode(status | counts | {"version": __version__}), retain=True
         )
 
@@ -180,16 +190,16 @@ class Worker:
             self.metrics.reloads.labels("refused").inc()
             log.error("the old configuration stays in force: %s", error)
             return
-        self._config = self._exchange.config = new
-        self.engine.network.settings = new.network
-        for name in old.stations.keys() - new.stations.keys():
-            self.engine.forget_remote(name)
+        self._config = new
+        self._exchange.reconfigure(new)
+        self.engine.set_network(new.network)
+        self._batch_loop.wake()
         if new.watched != old.watched:
             self.watches = watches(new, self.engine, self._problems, self._batch_loop.wake)
         with contextlib.suppress(MqttError):  # the next connection does both
             await self._checkpoints.restore()
         with contextlib.suppress(MqttError):
-            await self.broker.set_topics(self._topics())
+            await self.client.set_topics(self._topics())
         self._batch_loop.wake()
         self.metrics.reloads.labels("applied").inc()
         log.info("reloaded; stations: %d", len(self._router.stations))

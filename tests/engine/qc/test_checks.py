@@ -6,8 +6,8 @@ import random
 import msgspec
 import pytest
 
+from tests.support.engine import WeatherOnly
 from tropostream.engine.qc.verdict import QcSettings
-from tropostream.engine.zenith.surface import WeatherState
 from tropostream.formats.records import Reading
 from tropostream.geodesy.site import Site
 
@@ -19,8 +19,8 @@ P, T, RH = "pressure_hpa", "temperature_c", "humidity_pct"
 
 
 def feed(column, values, interval_s=60, state=None, start=T0):
-    state = state or WeatherState(COAST, QcSettings())
-    return [state.observe(Reading(**{column: v}), start + i * interval_s)[0] for i, v in enumerate(values)]
+    state = state or WeatherOnly(COAST, QcSettings())
+    return [state.take(Reading(**{column: v}), start + i * interval_s)[0] for i, v in enumerate(values)]
 
 
 def calm(level, count):
@@ -62,13 +62,13 @@ def test_an_impossible_value_is_never_accepted(column, value, reason):
 
 
 def test_an_impossible_temperature_does_not_disturb_the_other_quantities():
-    verdicts = WeatherState(COAST, QcSettings()).observe(Reading(None, 1013.0, -237.3, 50.0), T0)
+    verdicts = WeatherOnly(COAST, QcSettings()).take(Reading(None, 1013.0, -237.3, 50.0), T0)
     assert [verdict.status for verdict in verdicts] == ["unchecked", "rejected", "unchecked"]
 
 
 @pytest.mark.parametrize("height_m", [400, 500, 1000, 2900])
 def test_sea_level_pressure_is_refused_by_name(height_m):
-    state = WeatherState(Site(45, 10, height_m, 0), QcSettings())
+    state = WeatherOnly(Site(45, 10, height_m, 0), QcSettings())
     verdicts = feed(P, calm(1013.2, 20), state=state)
     assert {outcome(verdict) for verdict in verdicts} == {("rejected", "sea_level")}
     assert "sea-level pressure" in verdicts[0].detail
@@ -77,12 +77,12 @@ def test_sea_level_pressure_is_refused_by_name(height_m):
 
 
 def test_a_record_high_that_builds_up_is_not_taken_for_sea_level_pressure():
-    state = WeatherState(Site(36.6, -97.5, 318, 0), QcSettings())
+    state = WeatherOnly(Site(36.6, -97.5, 318, 0), QcSettings())
     assert rejections(feed(P, [978 + 0.4 * i for i in range(90)], 1800, state)) == 0
 
 
 def test_more_vapour_than_air_holds_is_suspect():
-    verdicts = WeatherState(COAST, QcSettings()).observe(Reading(None, None, 44.0, 95.0), T0)
+    verdicts = WeatherOnly(COAST, QcSettings()).take(Reading(None, None, 44.0, 95.0), T0)
     assert outcome(verdicts[1]) == ("suspect", "height")
 
 
@@ -91,7 +91,7 @@ def test_more_vapour_than_air_holds_is_suspect():
 def test_only_the_spike_is_rejected_at_any_rate(interval_s, spike_test):
     values = calm(1013, 200)
     values[150] += 3
-    verdicts = feed(P, values, interval_s, WeatherState(COAST, QcSettings(spike_test=spike_test)))
+    verdicts = feed(P, values, interval_s, WeatherOnly(COAST, QcSettings(spike_test=spike_test)))
     assert verdicts[0].status == "unchecked"
     assert outcome(verdicts.pop(150)) == ("rejected", "spike")
     assert {verdict.status for verdict in verdicts[5:]} == {"good"}
@@ -104,7 +104,7 @@ def test_the_step_test_works_before_the_window_is_warm():
 def test_a_higher_threshold_lets_a_small_spike_pass():
     values = [*calm(1013, 40), 1014.6]
     assert feed(P, values)[-1].status == "rejected"
-    assert feed(P, values, state=WeatherState(COAST, QcSettings(threshold_sigma=10)))[-1].status == "good"
+    assert feed(P, values, state=WeatherOnly(COAST, QcSettings(threshold_sigma=10)))[-1].status == "good"
 
 
 @pytest.mark.parametrize("interval_s", INTERVALS)
@@ -166,7 +166,7 @@ def test_two_days_of_fog_are_used():
 
 
 def test_repeats_and_late_values_are_named():
-    state = WeatherState(COAST, QcSettings())
+    state = WeatherOnly(COAST, QcSettings())
     feed(P, calm(1013, 10), state=state)
     now = T0 + 600
     same_time = feed(P, [1013.1, 1013.1, 1013.2, 1030.0, 1030.0], 0, state, now)
@@ -177,23 +177,23 @@ def test_repeats_and_late_values_are_named():
         ("rejected", "spike"),
         ("rejected", "repeat"),
     ]
-    before = state.estimate(now)
+    before = state.at(now)
     assert outcome(feed(P, [1013.0], state=state, start=now - 5)[0]) == ("rejected", "out_of_order")
-    assert state.estimate(now) == before
+    assert state.at(now) == before
     assert (before.pressure_hpa, state.last_time) == (1013.2, now)
 
 
 def test_a_clock_that_steps_back_by_days_is_followed_from_the_third_reading():
-    state, back = WeatherState(COAST, QcSettings()), T0 - 72 * HOUR
-    state.observe(Reading(None, 1013.0, 25.0, 60.0), T0)
+    state, back = WeatherOnly(COAST, QcSettings()), T0 - 72 * HOUR
+    state.take(Reading(None, 1013.0, 25.0, 60.0), T0)
     verdicts = feed(P, calm(1005, 5), state=state, start=back)
     assert [verdict.reason for verdict in verdicts] == ["out_of_order"] * 2 + [""] * 3
     assert state.last_time == back + 240
-    assert state.estimate(back + 240).measured_at == {"pressure": back + 240}
+    assert state.at(back + 240).measured_at == {"pressure": back + 240}
 
 
 def test_a_backlog_between_live_readings_is_not_a_clock_step():
-    state = WeatherState(COAST, QcSettings())
+    state = WeatherOnly(COAST, QcSettings())
     for i in range(10):
-        assert state.observe(Reading(None, 1013.0), T0 + i)[0].status != "rejected"
-        assert state.observe(Reading(None, 1001.0), T0 - 5 * HOUR + i)[0].reason == "out_of_order"
+        assert state.take(Reading(None, 1013.0), T0 + i)[0].status != "rejected"
+        assert state.take(Reading(None, 1001.0), T0 - 5 * HOUR + i)[0].reason == "out_of_order"

@@ -7,9 +7,9 @@ from tests.figures.positioning import COMMON, solve
 from tests.support import rinex
 from tests.support.builders import program, unix
 from tropostream.atmosphere.catalogue import Grids
-from tropostream.engine.rtk.positioning_engines import consumer
+from tropostream.atmosphere.slant_model import slants_m
+from tropostream.engine.rtk.positioning_engines import positioning_engine
 from tropostream.engine.settings import surveyed_site
-from tropostream.engine.slant.batch import slants_m
 from tropostream.errors import ConfigError
 
 TIME = unix("2020-06-21T00:05:00Z")
@@ -17,7 +17,7 @@ PLACES = [(41.6, 1.4, 853.0), (-33.2, 151.0, 40.0), (4.0, -74.0, 2600.0)]
 
 
 def observed(path, engine, place):
-    modelled = consumer(engine, Grids({})).at(surveyed_site(*place), TIME)
+    modelled = positioning_engine(engine, Grids({})).at(surveyed_site(*place), TIME)
 
     def delay_m(elevation_deg):
         return slants_m([modelled], np.zeros(1, int), np.array([elevation_deg]), np.zeros(1), 0.0)[0][0]
@@ -59,7 +59,7 @@ def test_the_ppp_prior_is_where_rtklib_starts(tmp_path, place):
     first = next(x for x in (tmp_path / "out.pos.stat").read_text().splitlines() if x.startswith("$TROP"))
     ztd_m, sigma_m = map(float, first.split(",")[5:7])
     assert sigma_m > 0.1
-    zenith_m = consumer("rtklib-ppp", Grids({})).zenith_m(surveyed_site(*place, 0.0), TIME)
+    zenith_m = positioning_engine("rtklib-ppp", Grids({})).zenith_m(surveyed_site(*place, 0.0), TIME)
     assert ztd_m == pytest.approx(sum(zenith_m), abs=0.001)
 
 
@@ -75,4 +75,4 @@ def test_a_baseline(tmp_path, tropopt, engine, right):
 @pytest.mark.parametrize("name", ["rtklib", "unb3m", "unb3m:nothing", ""])
 def test_an_unknown_engine(name):
     with pytest.raises(ConfigError, match=r"unknown|nothing"):
-        consumer(name, Grids({}))
+        positioning_engine(name, Grids({}))

@@ -4,10 +4,11 @@ import pytest
 
 from tests.figures.tracking import CASES, orbits_of, score
 from tests.support.builders import NOON, unix
-from tropostream.engine.engine import Engine, Observer
+from tests.support.engine import slants as drained
+from tropostream.engine.engine import Engine
+from tropostream.engine.results import Observer
 from tropostream.engine.settings import Settings, SkySettings, surveyed_site
 from tropostream.engine.sky.ephemerides import EphemerisStore
-from tropostream.formats.messages import Slant
 from tropostream.formats.records import Epoch, Sky
 
 SETTINGS = Settings(SkySettings(rounding="round"), site=surveyed_site(45, 7, 100))
@@ -38,7 +39,7 @@ def feed(engine, station, seconds, elevation_deg):
 
 
 def slants(engine):
-    return [output.message for output in engine.drain() if isinstance(output.message, Slant)]
+    return drained(engine)
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 
 from tests.support.builders import NOON
 from tropostream.atmosphere.raytrace.fit import Fitted
-from tropostream.engine.engine import Engine, Observer
+from tropostream.engine.engine import Engine
+from tropostream.engine.results import Observer
 from tropostream.engine.settings import Settings
-from tropostream.engine.zenith.profile import Profiles, TracedProfile
+from tropostream.engine.zenith.profile_series import ProfileSeries, TracedProfile
 from tropostream.formats.records import Reading
 from tropostream.formats.ztd.message import GnssDelay
 from tropostream.geodesy.site import Site
@@ -74,33 +75,43 @@ def test_profiles_come_in_and_go_stale_without_a_jump(station):
             )
         if second in (30, 200):
             engine.take_profiles(station, [air(NOON, 0.2 if second == 30 else 0.16)], SITE, now)
-        delays = station.place.for_epoch(now, now)
-        rows.append((delays.estimate.zwd_m, delays.row[0], delays.north_m))
+        delays = station.delays.for_epoch(now, now)
+        rows.append((delays.estimate.zwd_m, delays.model.coefficients.a_h, delays.model.gradients.north_m))
     steps, ranges = np.abs(np.diff(rows, axis=0)).max(axis=0), np.ptp(rows, axis=0)
     assert (ranges > [0.04, 2e-5, 0.0009]).all()
     assert (steps < ranges / 50).all()
-    assert (delays.estimate.source, delays.mapping.name) == ("met", "gmf")
+    assert (delays.estimate.source, delays.summary.mapping.name) == ("met", "gmf")
     assert delays.estimate.reasons["profile"] == "stale"
 
 
 def test_differences_use_the_ordinary_mapping(station):
     engine, station = station
-    ordinary = station.place.delays(NOON, NOON)
+    before = station.delays.for_epoch(NOON, NOON)
     engine.take_profiles(station, [air(NOON, 0.16)], SITE, NOON)
-    delays = station.place.delays(NOON, NOON)
-    assert delays.row[:7] != ordinary.row[:7] == delays.for_differences.row[:7]
-    assert (delays.for_differences.north_m, delays.for_differences.zwd_m) == (0, delays.zwd_m)
+    delays = station.delays.for_epoch(NOON + 300, NOON + 300)
+    assert delays.model.coefficients.a_h == pytest.approx(0.00130)
+    assert delays.ordinary.coefficients.a_h == pytest.approx(before.model.coefficients.a_h)
+    assert (delays.ordinary.gradients.north_m, delays.ordinary.zenith) == (0, delays.model.zenith)
+
+
+def test_a_reconfigured_station_keeps_its_profiles_unless_it_has_moved(station):
+    engine, station = station
+    engine.take_profiles(station, [air(NOON, 0.16)], SITE, NOON)
+    for site, source in ((SITE, "profile"), (Site(52.0, 21.0, 250.0, 30.0), "climatology")):
+        assert engine.add("A", Settings(site=site)).delays.for_epoch(NOON, NOON).summary.source == source
 
 
 def test_a_long_forecast_does_not_push_out_the_present():
-    profiles = Profiles([]).with_more(
+    profiles = ProfileSeries([]).with_more(
         [air(NOON + hour * HOUR, 0.1 + hour / 1000) for hour in range(120)], NOON
     )
     assert profiles.at(NOON + HOUR, NOON + HOUR).fitted.zwd_m == pytest.approx(0.101)
 
 
 def test_a_model_is_interpolated_and_a_sounding_is_not_foreseen():
-    model, soundings = (Profiles([air(NOON, 0.1, km), air(NOON + 6 * HOUR, 0.2, km)]) for km in (None, 0.0))
+    model, soundings = (
+        ProfileSeries([air(NOON, 0.1, km), air(NOON + 6 * HOUR, 0.2, km)]) for km in (None, 0.0)
+    )
     assert model.at(NOON + 1.5 * HOUR, 0).fitted.zwd_m == pytest.approx(0.125)
     assert soundings.at(NOON + 5 * HOUR, 0).fitted.zwd_m == pytest.approx(0.1)
 
@@ -110,7 +121,7 @@ def test_a_model_is_interpolated_and_a_sounding_is_not_foreseen():
     st.integers(-13, 73),
 )
 def test_any_series_of_profiles_is_continuous_on_the_hour(kinds, hour):
-    profiles = Profiles([]).with_more(
+    profiles = ProfileSeries([]).with_more(
         [air(NOON + at * HOUR, 0.1 + at / 300, km) for at, km in kinds.items()], None
     )
     shares = [profiles.at(NOON + hour * HOUR + side, 0) for side in (-0.5, 0.5)]

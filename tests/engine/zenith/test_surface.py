@@ -9,9 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.engine import WeatherOnly
 from tropostream.atmosphere.climatology.unb3m import Unb3m
 from tropostream.engine.qc.verdict import QcSettings
-from tropostream.engine.zenith.surface import WeatherState
+from tropostream.engine.zenith.surface import SurfaceWeather
 from tropostream.formats.records import Reading
 from tropostream.geodesy.site import Site
 
@@ -32,9 +33,9 @@ def saastamoinen(site, p, t, rh):
 
 def fed(*readings, interval_s=60, site=JOZ2, **options):
     """The last reading is at T0."""
-    state = WeatherState(site, QcSettings(), **options)
+    state = WeatherOnly(site, QcSettings(), **options)
     for i, reading in enumerate(readings, 1):
-        state.observe(reading, T0 + (i - len(readings)) * interval_s)
+        state.take(reading, T0 + (i - len(readings)) * interval_s)
     return state
 
 
@@ -44,36 +45,36 @@ def delays(estimate):
 
 def test_without_weather_the_answer_is_unb3m_in_the_season_asked_for():
     state, usual = fed(), Unb3m(JOZ2.lat_deg, JOZ2.altitude_m).climate(DAY_OF_YEAR)
-    estimate = state.estimate(T0)
-    assert delays(estimate) == delays(usual) == delays(state.estimate(T0 + 1e7, season_time=T0))
+    estimate = state.at(T0)
+    assert delays(estimate) == delays(usual) == delays(state.at(T0 + 1e7, season_time=T0))
     assert (estimate.source, estimate.qc) == ("climatology", dict.fromkeys(QUANTITIES, "missing"))
     assert (estimate.reasons, estimate.measured_at, state.last_time) == ({}, {}, None)
 
 
 def test_the_first_reading_is_used_at_once_and_stands_for_ten_minutes():
     state = fed(FAIR)
-    estimate = state.estimate(T0)
+    estimate = state.at(T0)
     assert delays(estimate) == saastamoinen(JOZ2, 998.8, 17.2, 46)
     assert (estimate.source, estimate.qc) == ("met", dict.fromkeys(QUANTITIES, "unchecked"))
     assert estimate.origin == dict.fromkeys(QUANTITIES, "measured")
-    assert delays(state.estimate(T0 + 600)) == delays(estimate)
+    assert delays(state.at(T0 + 600)) == delays(estimate)
 
 
 def test_quantities_that_arrive_apart_give_the_formula_of_the_latest_values():
     state = fed(FAIR, Reading(humidity_pct=48.0), Reading(pressure_hpa=999.0), Reading(temperature_c=17.9))
-    estimate = state.estimate(T0)
+    estimate = state.at(T0)
     assert delays(estimate) == saastamoinen(JOZ2, 999.0, 17.9, 48)
     assert estimate.measured_at == {"humidity": T0 - 120, "pressure": T0 - 60, "temperature": T0}
 
 
 def test_a_barometer_10_m_below_the_antenna_reads_1_2_hpa_more():
-    estimate = fed(FAIR, sensor_height_m=JOZ2.height_m - 10).estimate(T0)
+    estimate = fed(FAIR, sensor_height_m=JOZ2.height_m - 10).at(T0)
     assert estimate.pressure_hpa == pytest.approx(998.8 - 1.2, abs=0.03)
     assert delays(estimate) == saastamoinen(JOZ2, estimate.pressure_hpa, 17.2, 46)
 
 
 def test_a_rejected_quantity_is_held_while_the_others_go_on():
-    estimate = fed(FAIR, Reading(None, 950.0, 17.4, 47.0)).estimate(T0)
+    estimate = fed(FAIR, Reading(None, 950.0, 17.4, 47.0)).at(T0)
     assert delays(estimate) == saastamoinen(JOZ2, 998.8, 17.4, 47)
     assert (estimate.qc["pressure"], estimate.reasons) == ("rejected", {"pressure": "step"})
     assert estimate.origin == {"pressure": "held", "temperature": "measured", "humidity": "measured"}
@@ -81,14 +82,14 @@ def test_a_rejected_quantity_is_held_while_the_others_go_on():
 
 def test_without_its_hygrometer_a_warming_day_gains_no_vapour():
     warming = [Reading(None, 998.8 + i % 2 / 10, 17.2 + i / 6, 0.0) for i in range(1, 61)]
-    assert fed(FAIR, *warming).estimate(T0).zwd_m == pytest.approx(fed(FAIR).estimate(T0).zwd_m, rel=0.05)
+    assert fed(FAIR, *warming).at(T0).zwd_m == pytest.approx(fed(FAIR).at(T0).zwd_m, rel=0.05)
 
 
 @pytest.mark.parametrize(("interval_s", "fresh_s"), [(1, 600), (60, 600), (1800, 4500)])
 def test_staleness_suits_the_feed(interval_s, fresh_s):
     state = fed(*[FAIR] * 6, interval_s=interval_s)
-    assert state.estimate(T0 + fresh_s).qc == dict.fromkeys(QUANTITIES, "good")
-    stale = state.estimate(T0 + fresh_s + 1)
+    assert state.at(T0 + fresh_s).qc == dict.fromkeys(QUANTITIES, "good")
+    stale = state.at(T0 + fresh_s + 1)
     assert stale.qc == dict.fromkeys(QUANTITIES, "missing")
     assert stale.reasons == dict.fromkeys(QUANTITIES, "stale")
     assert stale.origin == dict.fromkeys(QUANTITIES, "held")
@@ -96,11 +97,11 @@ def test_staleness_suits_the_feed(interval_s, fresh_s):
 
 def test_silence_ends_in_climatology_with_sigma_growing():
     state = fed(FAIR)
-    estimates = [state.estimate(T0 + hours * HOUR, T0) for hours in range(14)]
+    estimates = [state.at(T0 + hours * HOUR, T0) for hours in range(14)]
     for earlier, later in pairwise(estimates):
         assert later.zhd_sigma_m > earlier.zhd_sigma_m
         assert later.zwd_sigma_m > earlier.zwd_sigma_m
-    assert (estimates[-1].source, delays(estimates[-1])) == ("climatology", delays(fed().estimate(T0)))
+    assert (estimates[-1].source, delays(estimates[-1])) == ("climatology", delays(fed().at(T0)))
 
 
 def test_a_rover_climbs_a_mountain_without_a_rejection():
@@ -110,17 +111,18 @@ def test_a_rover_climbs_a_mountain_without_a_rejection():
         site = Site(46, 8, 50.0 * step, 0)
         p, t = 1013.25 * (1 - 2.25577e-5 * site.height_m) ** 5.25588, 15 - 0.0065 * site.height_m
         state.move(site)
-        assert state.estimate(T0 + 10 * step).pressure_hpa == pytest.approx(p, abs=0.3 if step else 5)
-        verdicts = state.observe(Reading(None, p, t, 50.0), T0 + 10 * step)
+        assert state.at(T0 + 10 * step).pressure_hpa == pytest.approx(p, abs=0.3 if step else 5)
+        verdicts = state.take(Reading(None, p, t, 50.0), T0 + 10 * step)
         assert {verdict.status for verdict in verdicts} <= {"unchecked", "good"}
-        assert delays(state.estimate(T0 + 10 * step)) == saastamoinen(site, p, t, 50)
+        assert delays(state.at(T0 + 10 * step)) == saastamoinen(site, p, t, 50)
 
 
 def test_a_fast_feed_keeps_a_small_state_that_can_be_restored():
     state = fed(*(Reading(None, 998.8 + i % 3 / 10, 17.2, 46.0) for i in range(4000)), interval_s=1)
-    saved = pickle.dumps(state)
+    saved = pickle.dumps(state.stage(SurfaceWeather).state)
     assert len(saved) < 4000
-    assert pickle.loads(saved).estimate(T0) == state.estimate(T0)
+    (restored := fed()).restore(pickle.loads(saved))
+    assert restored.at(T0) == state.at(T0)
 
 
 def values(low, high):
@@ -138,7 +140,7 @@ def play(state, steps):
     time = T0
     for step_s, reading in steps:
         time += step_s
-        yield time, state.observe(reading, time), state.estimate(time)
+        yield time, state.take(reading, time), state.at(time)
 
 
 @given(sites, sites, feeds)
@@ -147,8 +149,10 @@ def test_any_feed_anywhere_gives_finite_positive_answers(site, elsewhere, steps)
     for time, *_ in play(state, steps):
         site, elsewhere = elsewhere, site
         state.move(site)
-        estimate = state.estimate(time)
-        assert all(0 <= value < 5 for value in msgspec.structs.astuple(estimate)[:4])
+        estimate = state.at(time)
+        assert all(
+            0 <= value < 5 for value in (*delays(estimate), estimate.zhd_sigma_m, estimate.zwd_sigma_m)
+        )
         assert math.isfinite(estimate.temperature_c + estimate.humidity_pct)
 
 
@@ -157,7 +161,7 @@ def test_neither_later_input_nor_asking_ahead_changes_an_answer(steps, later):
     asked, answers = fed(), []
     for answer in play(asked, steps + later):
         answers.append(answer)
-        asked.estimate(answer[0] + 5 * HOUR)
+        asked.at(answer[0] + 5 * HOUR)
     assert answers[: len(steps)] == list(play(fed(), steps))
 
 
@@ -166,7 +170,7 @@ def test_the_fallback_has_no_jump(steps):
     state = fed()
     *_, (time, _, previous) = play(state, steps)
     for minute in range(1, 16 * 60):
-        estimate = state.estimate(time + 60 * minute)
+        estimate = state.at(time + 60 * minute)
         assert abs(estimate.zhd_m - previous.zhd_m) < 0.002
         assert abs(estimate.zwd_m - previous.zwd_m) < 0.002
         previous = estimate
@@ -175,11 +179,11 @@ def test_the_fallback_has_no_jump(steps):
 @given(st.sampled_from(["pressure_hpa", "temperature_c", "humidity_pct"]), st.floats(-1, 1))
 def test_a_failed_sensor_beside_live_ones_falls_back_with_no_jump(column, swing):
     state = fed(FAIR)
-    previous = state.estimate(T0)
+    previous = state.at(T0)
     for step in range(1, 160):
         live = Reading(None, 998.8 + step / 100, 17.2 + swing * step / 20, 46 + step / 100)
-        state.observe(msgspec.structs.replace(live, **{column: -999.9}), T0 + 300 * step)
-        estimate = state.estimate(T0 + 300 * step)
+        state.take(msgspec.structs.replace(live, **{column: -999.9}), T0 + 300 * step)
+        estimate = state.at(T0 + 300 * step)
         assert delays(estimate) == pytest.approx(delays(previous), abs=0.002)
         previous = estimate
     assert estimate.origin[column.partition("_")[0]] == "climatology"

@@ -8,12 +8,21 @@ import pytest
 
 from tropostream.service.monitoring.health import HealthIndex
 from tropostream.service.monitoring.history import POINTS, History
+from tropostream.service.monitoring.problem_log import Complaint
 from tropostream.service.monitoring.views import detail
 
 
 def station(name="A", **changes):
-    blank = {"epochs": 0, "epoch_at": None, "zenith": None, "complaints": {}, "slant_json": b""}
+    blank = {"epochs": 0, "epoch_at": None, "zenith": None, "complaints": {}}
     return SimpleNamespace(**{"id": name, "configured": True} | blank | changes)
+
+
+def index_of(stations):
+    class Published:
+        def get(self, name, _):
+            return stations[name].epochs
+
+    return HealthIndex(stations, Published(), lambda each: each.complaints)
 
 
 def zenith(verdict, reason=None):
@@ -32,48 +41,50 @@ def zenith(verdict, reason=None):
         ({"zenith": zenith("suspect", "spike")}, "warning", "pressure suspect (spike)"),
         ({"zenith": zenith("missing", "stale")}, "degraded", "pressure stale"),
         ({"zenith": zenith("rejected", "step")}, "degraded", "pressure rejected (step)"),
-        ({"epochs": 1, "complaints": {"overload": (950, "")}}, "warning", "recently: overload"),
-        ({"epochs": 1, "complaints": {"overload": (930, "")}}, "healthy", ""),
+        ({"epochs": 1, "complaints": {"overload": Complaint(950, "")}}, "warning", "recently: overload"),
+        ({"epochs": 1, "complaints": {"overload": Complaint(930, "")}}, "healthy", ""),
         ({"epoch_at": 999}, "down", "no epoch has been corrected"),
     ],
 )
 def test_health(changes, health, why):
-    entry = HealthIndex({}).visit(station(**changes), 1000, 0)
+    entry = index_of({"A": (one := station(**changes))}).visit(one, 1000, 0)
     assert (entry.health, entry.why) == (health, why)
 
 
 def test_a_station_is_down_while_its_corrections_have_stopped():
-    roster, one = HealthIndex({}), station(epochs=1, epoch_at=0)
-    assert [roster.visit(one, at, at).health for at in (0, 90, 91)] == ["healthy", "healthy", "down"]
+    index = index_of({"A": (one := station(epochs=1, epoch_at=0))})
+    assert [index.visit(one, at, at).health for at in (0, 90, 91)] == ["healthy", "healthy", "down"]
     one.epochs += 1
-    roster.visit(one, 92, 92)
-    assert {health: keys for health, keys in roster.search("").items() if keys} == {"healthy": [("a", "A")]}
+    index.visit(one, 92, 92)
+    assert {health: keys for health, keys in index.search("").items() if keys} == {"healthy": [("a", "A")]}
 
 
 def test_a_station_on_a_slow_timer_is_down_only_when_overdue():
-    roster, one, healths = HealthIndex({}), station(), []
+    index, healths = index_of({"A": (one := station())}), []
     for at, one.epochs in [(0, 1), (599, 1), (600, 2), (1290, 2), (1291, 2)]:
-        healths.append(roster.visit(one, at, at).health)
+        healths.append(index.visit(one, at, at).health)
     assert healths == ["healthy"] * 4 + ["down"]
 
 
 def test_a_station_that_goes_is_forgotten():
     stations = {name: station(name) for name in "bAC"}
-    roster = HealthIndex(stations)
+    index = index_of(stations)
 
     def sweep():
-        for _ in roster.sweep(0).__await__():
+        for _ in index.sweep(0).__await__():
             pass
-        return [name for _, name in roster.search("")["waiting"]]
+        return [name for _, name in index.search("")["waiting"]]
 
     assert sweep() == ["A", "b", "C"]
     del stations["b"]
-    assert sweep() == list(roster.entries) == ["A", "C"]
+    assert sweep() == list(index.entries) == ["A", "C"]
 
 
 def test_a_complaint_does_not_give_a_rover_away():
-    rover = station(configured=False, complaints={"bad_position": (0, "a height of 31234 m")})
-    [complaint] = detail(rover, HealthIndex({}).visit(rover, 1, 1), 1, 1)["complaints"]
+    rover = station(configured=False, complaints={"bad_position": Complaint(0, "a height of 31234 m")})
+    [complaint] = detail(rover, index_of({"A": rover}).visit(rover, 1, 1), None, rover.complaints, 1, 1)[
+        "complaints"
+    ]
     assert complaint["kind"] == "bad_position"
     assert "31234" not in complaint["detail"]
 

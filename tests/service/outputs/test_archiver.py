@@ -8,7 +8,8 @@ import pytest
 
 from tests.support.builders import JOZ2_TOML, NOON, WEATHER, iso
 from tests.support.processes import until
-from tropostream.engine.engine import Engine, Observer
+from tropostream.engine.engine import Engine
+from tropostream.engine.results import Observer
 from tropostream.engine.settings import Settings
 from tropostream.formats.records import Reading
 from tropostream.formats.weather.file import read_weather
@@ -38,7 +39,7 @@ class Rig:
             now = NOON + 60 * minute
             self.engine.take_reading(station, Reading(now, 998.8 + minute % 2 / 10, 17.2, 46), now)
         for output in self.engine.drain():
-            self.archiver.take(output.station, output.zenith)
+            self.archiver.take(output)
 
     def count(self, name):
         return self.metrics.registry.get_sample_value(f"tropostream_archive_{name}_total")

@@ -20,7 +20,16 @@ class Coefficients(Struct, Generic[Real], frozen=True):
     a_w: Real | float
     b_w: Real | float
     c_w: Real | float
-    height_km: float
+    height_km: Real | float
+
+
+class Gradients(Struct, Generic[Real], frozen=True):
+    """How the delay varies with azimuth α: as cos α, sin α, cos 2α and sin 2α."""
+
+    north_m: Real
+    east_m: Real
+    cos2_m: Real
+    sin2_m: Real
 
 
 class Fraction(Protocol):

@@ -4,7 +4,14 @@ import numpy as np
 from msgspec import Struct
 
 from tropostream.atmosphere.common.numeric import Array
-from tropostream.atmosphere.mapping.fraction import gradient_m, hydrostatic_factor, second_order_m, wet_factor
+from tropostream.atmosphere.mapping.fraction import (
+    Coefficients,
+    Gradients,
+    gradient_m,
+    hydrostatic_factor,
+    second_order_m,
+    wet_factor,
+)
 from tropostream.atmosphere.raytrace.profile import Profile
 from tropostream.atmosphere.raytrace.rays import Rays, trace
 from tropostream.geodesy.site import Site
@@ -31,6 +38,16 @@ class Fitted(Struct, frozen=True):
     east_m: float
     cos2_m: float = 0.0
     sin2_m: float = 0.0
+
+    @property
+    def coefficients(self) -> Coefficients[float]:
+        return Coefficients(
+            a_h=self.a_h, b_h=self.b_h, c_h=self.c_h, a_w=self.a_w, b_w=self.b_w, c_w=self.c_w, height_km=0.0
+        )
+
+    @property
+    def gradients(self) -> Gradients[float]:
+        return Gradients(north_m=self.north_m, east_m=self.east_m, cos2_m=self.cos2_m, sin2_m=self.sin2_m)
 
     def slant_m(self, azimuth_deg: Array, elevation_deg: Array) -> Array:
         """A row for each azimuth."""
@@ -63,7 +80,21 @@ def fit(rays: Rays) -> Fitted:
     wet = _fraction(sine, rays.wet_m.mean(axis=0) / rays.zwd_m, _WET, (0, 1)) if rays.zwd_m > 0.001 else _WET
     shapes = _tilts(AZIMUTHS_DEG, ELEVATIONS_DEG) * sine  # orthogonal, to each other and to the mean
     tilts_m = (shapes * rays.slant_m * sine).sum(axis=(1, 2)) / (shapes**2).sum(axis=(1, 2))
-    return Fitted(rays.zhd_m, rays.zwd_m, *hydrostatic, *wet, *tilts_m.tolist())
+    (a_h, b_h, c_h), (a_w, b_w, c_w), (north_m, east_m, cos2_m, sin2_m) = hydrostatic, wet, tilts_m.tolist()
+    return Fitted(
+        zhd_m=rays.zhd_m,
+        zwd_m=rays.zwd_m,
+        a_h=a_h,
+        b_h=b_h,
+        c_h=c_h,
+        a_w=a_w,
+        b_w=b_w,
+        c_w=c_w,
+        north_m=north_m,
+        east_m=east_m,
+        cos2_m=cos2_m,
+        sin2_m=sin2_m,
+    )
 
 
 def _fraction(

@@ -13,7 +13,7 @@ from tropostream.cli import inputs, options
 from tropostream.cli.problem_summary import ProblemSummary, note
 from tropostream.cli.progress import ProgressBar
 from tropostream.engine.engine import Engine
-from tropostream.engine.rtk.positioning_engines import HELP, consumer
+from tropostream.engine.rtk.positioning_engines import HELP, positioning_engine
 from tropostream.engine.settings import surveyed_site
 from tropostream.errors import ConfigError
 from tropostream.formats.common.atomic_write import refuse_to_overwrite, replacing
@@ -65,7 +65,9 @@ def _correction(args: argparse.Namespace, problems: ProblemSummary) -> Correctio
     if settings.site is None:
         raise ConfigError("give the antenna's position: add --site=LAT,LON,HEIGHT")
     grids = options.grids_of(args)
-    reader = consumer(args.engine, load_config(args.config, grids.paths).grids if args.config else grids)
+    reader = positioning_engine(
+        args.engine, load_config(args.config, grids.paths).grids if args.config else grids
+    )
     engine = Engine(problems, inputs.ephemerides(args, problems))
     stations = [engine.add(station_id, settings)]
     if args.rover:
@@ -73,7 +75,7 @@ def _correction(args: argparse.Namespace, problems: ProblemSummary) -> Correctio
         sensorless = replace(settings, site=there, sensor_height_m=None, calibration=None)
         stations.append(engine.add(f"{station_id}-rover", sensorless, configured=False))
     for station in stations:
-        inputs.add_profiles(args, station, problems)
+        inputs.add_profiles(args, engine, station, problems)
     return Correction(engine, stations, reader, inputs.arrivals(args, settings, problems), note)
 
 

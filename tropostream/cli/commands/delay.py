@@ -10,8 +10,8 @@ from msgspec.structs import asdict, replace
 from tropostream.atmosphere.catalogue import MEASURED, Model, ModelSettings
 from tropostream.cli import options
 from tropostream.cli.problem_summary import note
+from tropostream.engine.qc.sensors import Sensors
 from tropostream.engine.qc.verdict import QcSettings
-from tropostream.engine.zenith.surface import WeatherState
 from tropostream.errors import ConfigError, require
 from tropostream.formats.records import Reading
 from tropostream.geodesy.site import Site
@@ -95,7 +95,7 @@ def _model(args: argparse.Namespace, asked: Question) -> Model:
 
 def _warn_of_weather(args: argparse.Namespace, site: Site, model: Model) -> None:
     reading = Reading(args.time, args.pressure, args.temperature, args.humidity)
-    for verdict in WeatherState(site, QcSettings()).observe(reading, args.time):
+    for verdict in Sensors(site, QcSettings()).observe(reading, args.time):
         if verdict.status in ("suspect", "rejected"):
             note(f"warning: the {verdict.quantity} is implausible: {verdict.detail}")
     for quantity in ("pressure", "temperature", "humidity"):

@@ -12,9 +12,9 @@ import numpy as np
 from tropostream.cli import options
 from tropostream.cli.problem_summary import ProblemSummary, note
 from tropostream.cli.progress import ProgressBar
-from tropostream.engine.network.network import NetworkSettings
+from tropostream.engine.network.offers import NetworkSettings
 from tropostream.engine.settings import site_at
-from tropostream.engine.zenith.surface import ZenithEstimate
+from tropostream.engine.zenith.estimate import ZenithEstimate
 from tropostream.errors import InputError
 from tropostream.formats.common.atomic_write import no_formula
 from tropostream.formats.common.stations_csv import read_targets

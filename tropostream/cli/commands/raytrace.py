@@ -19,13 +19,13 @@ from tropostream.atmosphere.raytrace.rays import LOWEST_DEG, Rays, trace
 from tropostream.cli import options
 from tropostream.cli.problem_summary import ProblemSummary, note
 from tropostream.cli.sky_plot import plot_sky
-from tropostream.engine.zenith.profile import STALE_S
-from tropostream.engine.zenith.profile_tracing import SOUNDING_REACH_KM, away_km, nearest
+from tropostream.engine.zenith.profile_series import STALE_S
 from tropostream.errors import InputError
 from tropostream.formats.common.atomic_write import refuse_to_overwrite
 from tropostream.formats.profiles import read_profiles
 from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import rfc3339, unix_time
+from tropostream.offline.profile_tracing import SOUNDING_REACH_KM, away_km, nearest
 
 _NOTED_BELOW_M = 10.0
 _MEAN_SEASON = unix_time(2025, 4, 29)  # where GMF's season is at its mean

@@ -3,17 +3,19 @@
 import argparse
 import sys
 import time
-from collections.abc import Generator, Iterator
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from msgspec.structs import replace
 
 from tropostream.cli import inputs, options
 from tropostream.cli.problem_summary import ProblemSummary, note
-from tropostream.engine.engine import Engine, Output
+from tropostream.encoding.slant_json import slant_messages
+from tropostream.engine.engine import Engine
+from tropostream.engine.results import Output, Result, SlantBatch, ZenithUpdate
 from tropostream.errors import ConfigError
-from tropostream.formats.messages import MESSAGES
+from tropostream.formats.messages import MESSAGES, encode
 from tropostream.formats.receiver.log_file import read_receiver
 from tropostream.formats.receiver.stream import Receiver
 from tropostream.geodesy.times import DAY_S
@@ -37,37 +39,53 @@ def main(args: argparse.Namespace) -> None:
         raise ConfigError("give --gnss FILE, --met FILE or --ztd FILE")
     if args.gnss is None and args.emit == "slant":
         raise ConfigError("--emit slant needs satellites: give --gnss FILE")
-    name = args.emit or ("slant" if args.gnss else "zenith")
-    problems, count = ProblemSummary(), 0
-    try:
-        with closing(_archived(args.archive, _outputs(args, problems))) as outputs:
+    printer, problems = _Printer(args.emit or ("slant" if args.gnss else "zenith")), ProblemSummary()
+    outputs: list[Output] = [printer]
+    with ExitStack() as stack:
+        stack.callback(problems.report)
+        results = _results(args, problems)
+        if args.archive:
+            outputs.insert(0, stack.enter_context(_archive(args.archive)))
+        for result in results:
             for output in outputs:
-                if (output.zenith is None) == (name == "slant"):
-                    sys.stdout.buffer.write(output.payload + b"\n")
-                    count += 1
-    finally:
-        problems.report()
-    if not count:
-        note(f"these files give no {name} message")
+                output.take(result)
+    if not printer.count:
+        note(f"these files give no {printer.kind} message")
 
 
-def _archived(folder: Path | None, outputs: Iterator[Output]) -> Generator[Output, None, None]:
-    if folder is None:
-        yield from outputs
-        return
-    archive = ReplayArchive(folder)
-    yield from archive.passing(outputs)
+class _Printer:
+    """Writes one kind of message to standard output, a line each."""
+
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+        self.count = 0
+
+    def take(self, result: Result) -> None:
+        if isinstance(result, SlantBatch) and self.kind == "slant":
+            self._print(slant_messages(result))
+        elif isinstance(result, ZenithUpdate) and self.kind == "zenith":
+            self._print([encode(result.zenith)])
+
+    def _print(self, messages: list[bytes]) -> None:
+        sys.stdout.buffer.writelines(message + b"\n" for message in messages)
+        self.count += len(messages)
+
+
+@contextmanager
+def _archive(folder: Path) -> Iterator[ReplayArchive]:
+    with closing(ReplayArchive(folder)) as archive:
+        yield archive
     skipped = f"; {archive.skipped} left out, being no later than those already there"
     note(f"{folder}: {archive.written} rows archived{skipped if archive.skipped else ''}")
 
 
-def _outputs(args: argparse.Namespace, problems: ProblemSummary) -> Iterator[Output]:
+def _results(args: argparse.Namespace, problems: ProblemSummary) -> Iterator[Result]:
     station_id, settings = inputs.calibrated_station(args)
     sky = {"elevation_mask_deg": args.mask, "rounding": args.rounding}
     settings = replace(settings, sky=replace(settings.sky, **{k: v for k, v in sky.items() if v is not None}))
     engine = Engine(problems, inputs.ephemerides(args, problems))
     station = engine.add(station_id, settings)
-    inputs.add_profiles(args, station, problems)
+    inputs.add_profiles(args, engine, station, problems)
     arrivals = inputs.arrivals(args, settings, problems)
     if args.gnss is None:
         if settings.site is None:

@@ -3,6 +3,7 @@
 import argparse
 import json
 
+from tropostream.engine.zenith.chain import SOURCES
 from tropostream.formats.messages import MESSAGES, schema
 
 
@@ -11,4 +12,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    print(json.dumps(schema(args.message), indent=2))
+    print(json.dumps(schema(args.message, SOURCES), indent=2))

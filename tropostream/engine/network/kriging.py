@@ -4,6 +4,14 @@ Taking the climatology off at each point's own height is the reduction for heigh
 field with zero mean, so far from every station the estimate returns to the climatology, and its variance to
 the climatology's. The wet scales suit a network tens to hundreds of kilometres apart;
 docs/explanation/accuracy.md says how they were chosen.
+
+Between two points a distance d apart, with heights h₁ and h₂ above the point of interest, the covariances are
+
+    hydrostatic = σ₁σ₂·M(d / 800 km) + τ₁τ₂·M(d / 300 km),   τ = 0.0027 / km · usual delay · h
+    wet         = σ₁σ₂·exp(−d / 800 km)·M(|h₁ − h₂| / 1.5 km),   M(x) = (1 + x)·exp(−x)
+
+Each σ is that part's sigma in the climatology. The τ term is the error of reducing pressure through air that
+is warmer or colder than usual.
 """
 
 import math
@@ -14,12 +22,14 @@ from msgspec import Struct
 
 from tropostream.atmosphere.common.climate import Climate
 from tropostream.atmosphere.common.numeric import Array
-from tropostream.atmosphere.zenith import sigma as weather_sigma
-from tropostream.engine.qc import limits as qc_limits
+from tropostream.atmosphere.zenith.sigma import zhd_sigma_m, zwd_sigma_m
+from tropostream.engine.qc.limits import variability
 from tropostream.geodesy.frames import to_ecef
 from tropostream.geodesy.site import Site
 
-# A point is a row: Earth-fixed position at sea level and height (km), then these.
+# A point is a row of these columns: its Earth-fixed position at sea level and its height, both in km, its
+# usual hydrostatic delay, and the sigmas of the climatology there.
+POSITION = slice(0, 3)
 HEIGHT, ZHD, HYDROSTATIC_SIGMA, WET_SIGMA = range(3, 7)
 POINT = 7
 
@@ -34,8 +44,8 @@ Kernel = Callable[[Array], Array]
 
 
 def point(site: Site, usual: Climate[float]) -> tuple[float, ...]:
-    hydrostatic_m = weather_sigma.zhd_sigma_m(qc_limits.variability(site.lat_deg).pressure_sigma_hpa, 1.0)
-    wet_m = weather_sigma.zwd_sigma_m(usual.zwd_m, usual.zwd_m, 1.0)
+    hydrostatic_m = zhd_sigma_m(variability(site.lat_deg).pressure_sigma_hpa, 1.0)
+    wet_m = zwd_sigma_m(usual.zwd_m, usual.zwd_m, 1.0)
     x_m, y_m, z_m = to_ecef(site.lat_deg, site.lon_deg, 0.0)
     return x_m / 1000, y_m / 1000, z_m / 1000, site.altitude_m / 1000, usual.zhd_m, hydrostatic_m, wet_m
 
@@ -46,7 +56,7 @@ def _smooth(distance: Array) -> Array:
 
 
 def _distances_km(points: Array) -> Array:
-    apart = points[:, None, :3] - points[None, :, :3]
+    apart = points[:, None, POSITION] - points[None, :, POSITION]
     distances: Array = np.sqrt(np.einsum("ijk,ijk->ij", apart, apart))
     return distances
 
@@ -88,6 +98,7 @@ def _left_out(covariance: Array, departures_m: Array) -> tuple[Array, Array]:
 
 
 def _scale(misses: Array) -> float:
+    """How much rougher the field is than the kernel says, as a factor on the variance."""
     return (float(misses @ misses) + _PRIOR_NEIGHBOURS) / (len(misses) + _PRIOR_NEIGHBOURS)
 
 

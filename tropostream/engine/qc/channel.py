@@ -5,8 +5,9 @@ from bisect import bisect_left
 
 from msgspec import Struct, field
 
-from tropostream.engine.qc.limits import HOUR_S, Doubt, Limits
+from tropostream.engine.qc.limits import Doubt, Limits
 from tropostream.engine.qc.verdict import QcSettings, Reason, Status, Verdict
+from tropostream.geodesy.times import HOUR_S
 
 _SLOTS = 30
 _WARM = 4
@@ -14,7 +15,35 @@ _UNTHINNED = 8
 _SIGMA_PER_MAD = 1.4826  # for a normal distribution
 
 
+_SLOWEST_INTERVAL_S = HOUR_S  # a longer silence is an outage, not the feed's cadence
+_INTERVAL_MEMORY_S = 600.0
+_FRESH_INTERVALS = 2.5  # one lost reading is not staleness
+_WINDOW_INTERVALS = 6.5
+
+# With c the ordinary change in the interval, and p the pace of the accepted series, a value is
+#     a spike if it is over threshold·max(window's sigma, c/4) from the window's centre,
+#     a step  if it is over 2c + 2p from the last good value.
+_ORDINARY_SIGMAS = 4.0  # floors the window's scale, which rounding often makes zero
+_STEP_FACTOR = 2.0  # the step limit, in ordinary changes; an erratic sensor is allowed only one
+_PACE_FACTOR = 2.0  # a cyclone's fall can double from one reading to the next
+_PACE_MEMORY = 0.7  # per reading: long enough to cross the eye
+_CLIMB_ERROR = 0.5  # of the change expected from a climb: the fix and the reading are not simultaneous
+
+# A new level is accepted after three values, and after 1 min·(its jump / 2c)², where c is the ordinary change
+# in a minute: weather wanders at random, so twice the jump takes four times as long.
+_CONFIRMATIONS = 3
+_MOST_ERRATIC = 6.0  # further confirmations asked of a sensor that has been jumping about
+_ERRATIC_MEMORY_S = 24 * HOUR_S
+_SHORTEST_WAIT_S = 120.0
+_LONGEST_WAIT_S = 6 * HOUR_S
+
+_STUCK_REPEATS = 12
+_STUCK_REJECTED = 3.0  # times as long as it takes to be suspect
+
+
 class Window(Struct):
+    """The spike test's moving window: sized in time, and thinned to a few samples however fast the feed."""
+
     times: list[float] = []
     values: list[float] = []
 
@@ -50,27 +79,6 @@ def _median(values: list[float]) -> float:
     return (ordered[middle] + ordered[~middle]) / 2
 
 
-_SLOWEST_INTERVAL_S = HOUR_S  # a longer silence is an outage, not the feed's cadence
-_INTERVAL_MEMORY_S = 600.0
-_FRESH_INTERVALS = 2.5  # one lost reading is not staleness
-_WINDOW_INTERVALS = 6.5
-
-_ORDINARY_SIGMAS = 4.0  # floors the window's scale, which rounding often makes zero
-_STEP_FACTOR = 2.0  # the step limit, in ordinary changes; an erratic sensor is allowed only one
-_PACE_FACTOR = 2.0  # a cyclone's fall can double from one reading to the next
-_PACE_MEMORY = 0.7  # per reading: long enough to cross the eye
-_CLIMB_ERROR = 0.5  # of the change expected from a climb: the fix and the reading are not simultaneous
-
-_CONFIRMATIONS = 3
-_MOST_ERRATIC = 6.0  # further confirmations asked of a sensor that has been jumping about
-_ERRATIC_MEMORY_S = 24 * HOUR_S
-_SHORTEST_WAIT_S = 120.0
-_LONGEST_WAIT_S = 6 * HOUR_S
-
-_STUCK_REPEATS = 12
-_STUCK_REJECTED = 3.0  # times as long as it takes to be suspect
-
-
 class Held(Struct, frozen=True):
     """The last value used, with the channel's datum at that moment."""
 
@@ -101,7 +109,9 @@ class Track(Struct):
 
 
 class Channel(Struct):
-    """The checks in time work on levels: values less `datum`, the change that a rover's climbs explain.
+    """One quantity's history, and the checks against it.
+
+    The checks in time work on levels: values less `datum`, the change that a rover's climbs explain.
 
     `track` is the accepted series. Values that break from it gather in `rival`, which takes over once it
     has lasted; so neither a front nor a bad first value locks a sound sensor out.
@@ -279,7 +289,6 @@ class Channel(Struct):
         frozen = self.repeats >= _CONFIRMATIONS and self.still_s > limits.still_s
         if rival.count < _CONFIRMATIONS + int(self.erratic) or (frozen and self.value < limits.saturated):
             return False
-        # Weather wanders like a random walk, so twice the break from the track takes four times as long.
         minute_s, minute_change = limits.changes[0]
         breach = min(abs(level - track.level), abs(rival.first - track.level))
         wait_s = minute_s * (breach / (_STEP_FACTOR * minute_change)) ** 2

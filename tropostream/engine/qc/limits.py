@@ -6,8 +6,7 @@ from itertools import pairwise
 from msgspec import Struct
 
 from tropostream.engine.qc.verdict import Quantity, Reason
-
-HOUR_S = 3600.0
+from tropostream.geodesy.times import HOUR_S
 
 
 class Limits(Struct, frozen=True):

@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import astuple, replace
+from msgspec.structs import replace
 
 from tropostream.atmosphere.catalogue import CLIMATOLOGIES, FORMULAS, Grids, ModelSettings, choose
 from tropostream.atmosphere.model import MappingFunction
+from tropostream.atmosphere.slant_model import SlantModel, ZenithDelays, coefficients_at
 from tropostream.atmosphere.zenith import saastamoinen
 from tropostream.errors import ConfigError
 from tropostream.geodesy.site import Site
@@ -17,32 +18,24 @@ RTKLIB = ("rtklib-saas", "rtklib-ppp", "rtklib-rtk")
 HELP = f"none, {', '.join(RTKLIB)}, or ZENITH:MAPPING from the catalogue, such as unb3m:niell"
 
 
-class Modelled(Struct, frozen=True):
-    """An engine's zenith delays and mapping at one place, in the form that `slants_m` takes."""
-
-    row: tuple[float, ...]
-    function: MappingFunction
-    north_m: float = 0.0
-    east_m: float = 0.0
-    cos2_m: float = 0.0
-    sin2_m: float = 0.0
-
-
 class PositioningEngine(Struct, frozen=True):
+    """The program that reads altered observations: RTKLIB, or a rover's firmware."""
+
     name: str
     mapping: MappingFunction
     zenith_m: Callable[[Site, float], tuple[float, float]]
 
-    def at(self, site: Site, time: float) -> Modelled:
+    def at(self, site: Site, time: float) -> SlantModel:
         """Raises DomainError where its model is not defined."""
         if self.name in RTKLIB:  # it takes the ellipsoidal height for the height above sea level
             site = replace(site, geoid_m=0.0)
-        fraction = self.mapping.at(site)
-        shape = astuple(fraction.coefficients(time)) if fraction else (0.0,) * 6 + (site.altitude_m / 1000,)
-        return Modelled((*shape, *self.zenith_m(site, time), 0.0, 0.0), self.mapping)
+        coefficients = coefficients_at(self.mapping.at(site), site, time)
+        zhd_m, zwd_m = self.zenith_m(site, time)
+        zenith = ZenithDelays(zhd_m=zhd_m, zwd_m=zwd_m, zhd_sigma_m=0.0, zwd_sigma_m=0.0)
+        return SlantModel(self.mapping, coefficients, zenith)
 
 
-def consumer(name: str, grids: Grids) -> PositioningEngine:
+def positioning_engine(name: str, grids: Grids) -> PositioningEngine:
     """Raises ConfigError for an unknown name."""
 
     def mapping(called: str) -> MappingFunction:

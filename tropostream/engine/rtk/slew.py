@@ -13,16 +13,19 @@ Lengths = NDArray[np.float64]
 
 LEAST_SATELLITES = 5
 _LONGEST_STEP_S = 5.0  # after a gap in the stream, the slew goes on from where it was
+_ROVER_TILT_DEG = 2.0  # the furthest rover may see a satellite this much lower than its base does
 _NIL_M = 0.00005  # below the finest step of any RTCM observation
 
 
 class Aim(Struct, frozen=True, eq=False):
+    """The two ends whose difference a rover should be getting."""
+
     base: Antenna
     rover: Antenna
 
 
 class Slew(Struct, frozen=True):
-    """Where one rover stands. `applied_m` is by satellite, and NaN for one that it is not being sent."""
+    """What one rover is getting. The arrays are by satellite, and NaN for one that it is not being sent."""
 
     aim: Aim | None
     applied_m: Lengths
@@ -37,7 +40,7 @@ class Step(Struct, frozen=True):
 
     delays_m: Lengths
     unaltered: NDArray[np.bool_]  # the rovers that get the stream as it is
-    slews: list[Slew]  # where each then stands
+    slews: list[Slew]  # of each rover, after this epoch
 
 
 def correctable(
@@ -48,7 +51,7 @@ def correctable(
         return np.zeros(0, np.intp)
     sats = np.array([INDEX[sat] for sat in orbits.usable])
     [delay_m], [elevation_deg] = unmodelled_m([base], orbits, gps_s, sats)
-    lowest_deg = max(mask_deg, base.ours.function.lowest_deg + 2, base.engines.function.lowest_deg + 2)
+    lowest_deg = max(mask_deg, base.lowest_deg + _ROVER_TILT_DEG)
     above: NDArray[np.intp] = sats[(elevation_deg >= lowest_deg) & np.isfinite(delay_m)]
     return above if len(above) >= LEAST_SATELLITES else above[:0]
 
@@ -56,6 +59,7 @@ def correctable(
 def _wanted_m(
     aims: Sequence[Aim | None], orbits: Orbits | None, gps_s: float, sats: NDArray[np.intp]
 ) -> Lengths:
+    """The base's unmodelled delay less the rover's: a row for each aim, and zeros where there is none."""
     wanted_m = np.zeros((len(aims), len(sats)))
     aimed = [(row, aim) for row, aim in enumerate(aims) if aim is not None]
     if aimed and orbits is not None and len(sats):
@@ -76,10 +80,11 @@ def step(
     elapsed_s: float,
     rate_m_per_s: float,
 ) -> Step:
-    """Where every rover is at an epoch. An aim of None, or no `sats`, is the unaltered stream.
+    """What every rover gets at an epoch. An aim of None, or no `sats`, is the unaltered stream.
 
-    The satellites' own motion is followed at once. Any other change opens a gap, which all of a rover's
-    satellites close in proportion, so that at every moment they describe one possible atmosphere.
+    The satellites' own motion is followed at once. A change of aim, such as new weather or a new position,
+    would step the phase, so it is put into `behind_m` and let out at `rate_m_per_s`. All of a rover's
+    satellites catch up in proportion, so that at every moment they describe one possible atmosphere.
     """
     aims = aims if len(sats) else [None] * len(aims)
     applied_m, behind_m = np.array([s.applied_m for s in slews]), np.array([s.behind_m for s in slews])

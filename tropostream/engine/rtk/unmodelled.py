@@ -1,4 +1,4 @@
-"""The delay to take off observations: ours, less what the engine that reads them will take off itself."""
+"""The delay to take off observations: ours, less what the positioning engine will take off by itself."""
 
 from collections.abc import Sequence
 
@@ -7,40 +7,66 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from tropostream.atmosphere.common.numeric import Array
-from tropostream.engine.rtk.positioning_engines import Modelled
+from tropostream.atmosphere.slant_model import SlantModel, slants_m
+from tropostream.engine.rtk.positioning_engines import PositioningEngine
 from tropostream.engine.site_delays import Delays
 from tropostream.engine.sky.ephemerides import Orbits
-from tropostream.engine.slant.batch import slants_m
-from tropostream.geodesy.look_angles import look_angles
+from tropostream.engine.zenith.climatology import SEASON_STEP_S
+from tropostream.geodesy.look_angles import Horizon, look_angles
+from tropostream.geodesy.site import Site
 
 LOWEST_DEG = 1.0
 
 
-class Antenna(Struct, frozen=True, eq=False):
-    """One place as we model it, and as the engine does."""
+class Antenna(Struct, frozen=True, eq=False, kw_only=True):
+    """One site as we model it, and as the positioning engine does."""
 
-    ours: Delays
-    engines: Modelled
+    horizon: Horizon
+    ours: SlantModel
+    theirs: SlantModel
+
+    @property
+    def lowest_deg(self) -> float:
+        """The lowest elevation that both mappings reach."""
+        return max(self.ours.function.lowest_deg, self.theirs.function.lowest_deg)
+
+
+class AntennaCache:
+    """Gives the same `Antenna` for as long as nothing about it changes, which is how a slew sees a change."""
+
+    __slots__ = ("_antenna", "_key", "_reader")
+
+    def __init__(self, reader: PositioningEngine) -> None:
+        self._reader = reader
+        self._antenna: Antenna | None = None
+        self._key: tuple[Site, float] | None = None
+
+    def antenna(self, delays: Delays, time: float, *, on_baseline: bool) -> Antenna:
+        """Raises DomainError where the positioning engine's model is not defined."""
+        ours, before = delays.ordinary if on_baseline else delays.model, self._antenna
+        key = delays.site, time - time % SEASON_STEP_S
+        if before is not None and key == self._key and ours is before.ours:
+            return before
+        theirs = before.theirs if before is not None and key == self._key else self._reader.at(*key)
+        self._antenna, self._key = Antenna(horizon=delays.horizon, ours=ours, theirs=theirs), key
+        return self._antenna
 
 
 def unmodelled_m(
     antennas: Sequence[Antenna], orbits: Orbits, gps_s: float, sats: NDArray[np.intp]
 ) -> tuple[Array, Array]:
-    """Our slant less the engine's, and the elevation: a row for each antenna, a column for each satellite.
+    """Our slant less theirs, and the elevation: a row for each antenna, a column for each satellite.
 
     The delay is NaN where a satellite has no usable ephemeris, or is too low for either mapping.
     """
     owner = np.repeat(np.arange(len(antennas)), len(sats))
-    horizons = np.array([each.ours.horizon for each in antennas]).T.take(owner, axis=1)
-    states = np.tile(orbits.state[sats].T, len(antennas))
-    elevation_deg, azimuth_deg = look_angles(horizons, states, np.asarray(gps_s - orbits.gps_s))
-    lowest_deg = [
-        max(each.ours.function.lowest_deg, each.engines.function.lowest_deg, LOWEST_DEG) for each in antennas
-    ]
-    reach = np.flatnonzero(elevation_deg >= np.array(lowest_deg)[owner])
+    horizons, states = [each.horizon for each in antennas], np.tile(orbits.state[sats], (len(antennas), 1))
+    elevation_deg, azimuth_deg = look_angles(horizons, owner, states, gps_s - orbits.gps_s)
+    lowest_deg = np.array([max(each.lowest_deg, LOWEST_DEG) for each in antennas])
+    reach = np.flatnonzero(elevation_deg >= lowest_deg[owner])
     seen = owner[reach], elevation_deg[reach], azimuth_deg[reach], 0.0
+    ours_m, _ = slants_m([each.ours for each in antennas], *seen)
+    theirs_m, _ = slants_m([each.theirs for each in antennas], *seen)
     delay_m = np.full(len(owner), np.nan)
-    delay_m[reach] = (
-        slants_m([a.ours for a in antennas], *seen)[0] - slants_m([a.engines for a in antennas], *seen)[0]
-    )
+    delay_m[reach] = ours_m - theirs_m
     return delay_m.reshape(len(antennas), -1), elevation_deg.reshape(len(antennas), -1)

@@ -16,7 +16,8 @@ from tropostream.engine.sky.receiver_habits import ReceiverHabits
 
 Ints = NDArray[np.intp]
 
-# The columns of `ArcTable.arcs`. Times are the receiver's, but for USED_AT.
+# The columns of `ArcTable.arcs`: the last whole degree, when it was last reported, when the row was last used
+# (by the host's clock), when that degree was entered, the last half degree crossed and when, and the pace.
 REPORTED, SEEN_AT, USED_AT, ENTERED_AT, BOUNDARY, CROSSED_AT, PACE = range(7)
 STATE = slice(7, 7 + ORDER)
 VARIANCE_TERMS = slice(STATE.stop, STATE.stop + 2 * ORDER)
@@ -26,6 +27,8 @@ _NONE = 0  # row 0 is never used
 
 
 class ArcTable:
+    """The arcs of all stations, one row each, so that a batch is read in one step."""
+
     def __init__(self) -> None:
         self.arcs: Floats = np.zeros((1, VARIANCE_TERMS.stop))
         self.covariance = np.zeros((1, ORDER, ORDER), np.float32)
@@ -89,7 +92,7 @@ _WELL_KNOWN_DEG = 0.05
 _EDGE_DEG = 0.499  # so that a tracked elevation still rounds to the reported one
 _NODES = (np.arange(6)[:, None] + 0.5) / 6
 
-# An arc that proves livelier overrules this.
+# How fast each satellite crosses the sky, where 1 is a medium orbit. An arc that proves faster overrules it.
 _PACE = np.array(
     [{"medium": 1.0, "inclined": 0.4, "geostationary": 0.03}[orbit_class(sat)] for sat in SATELLITES]
 )
@@ -121,9 +124,8 @@ class Tracker:
         arcs = table.arcs.take(rows, axis=0)
         seen_at = reports.time - reports.age_s
         gap_s = seen_at - arcs[:, SEEN_AT]
-        news = np.flatnonzero(
-            (reported != arcs[:, REPORTED]) | (np.abs(gap_s - FORGET_S / 2 + 1) > FORGET_S / 2)
-        )
+        broken = (gap_s < -1) | (gap_s > FORGET_S - 1)  # time has gone back, or the arc was long unseen
+        news = np.flatnonzero((reported != arcs[:, REPORTED]) | broken)
         if len(news):
             self._take_news(reports, news, rows[news], seen_at[news], gap_s[news])
             arcs[news] = table.arcs[rows[news]]
@@ -142,10 +144,11 @@ class Tracker:
         centre = reported + drift_deg_per_s * (reports.age_s + refresh_s / 2)
         half = _EDGE_DEG + np.abs(drift_deg_per_s) * (refresh_s / 2 + reports.age_s / 10)
         offset, variance = _within(predicted - centre, np.sqrt(np.abs(variance)) / per_degree + 1e-4, half)
-        # Noise in the steps may be a lag, which moves them all one way and cannot be seen.
+        # Scatter in the times of the steps may hide a lag, which moves them all one way. So it counts thrice.
         return centre + offset, np.sqrt(variance + 3 * noise_deg**2)
 
     def _take_news(self, reports: Reports, news: Ints, rows: Ints, seen_at: Floats, gap_s: Floats) -> None:
+        """A step of one degree is a crossing. Any other change starts the arc afresh."""
         arcs, reported = self.table.arcs, reports.elevation_deg[news]
         step = reported - arcs[rows, REPORTED]
         crossing = (np.abs(step) == 1) & (gap_s > 0) & (gap_s <= _LONGEST_WINDOW_S)
@@ -166,6 +169,11 @@ class Tracker:
         step: Floats,
         usual_pace: Floats,
     ) -> None:
+        """Gives each arc's filter one measurement: it was at the half degree, midway between two reports.
+
+        The variance is (rate·window)²/12 for the timing, plus the receiver's noise. An arc that misses its
+        prediction by over five sigmas starts again from this crossing.
+        """
         table, arcs = self.table, self.table.arcs[rows]
         for receiver, time in zip(receivers, seen_at.tolist(), strict=True):
             receiver.stepped(time)

@@ -8,7 +8,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from tropostream.geodesy.orbits import Ephemeris, states
-from tropostream.geodesy.times import WEEK_S, nearest
+from tropostream.geodesy.times import HOUR_S, WEEK_S, nearest
 
 SATELLITES = [f"{system}{number:02d}" for system in "GRECJIS" for number in range(100)]
 INDEX = {sat: index for index, sat in enumerate(SATELLITES)}
@@ -16,10 +16,9 @@ INDEX = {sat: index for index, sat in enumerate(SATELLITES)}
 USABLE, MISSING, STALE, UNHEALTHY, DISAGREES = range(5)
 STATUS_NAMES = "usable", "missing", "stale", "unhealthy", "disagrees"
 
-LIVE_KEEP = 320  # a satellite: two days of Galileo's, which change fastest
+LIVE_KEEP = 320  # for each satellite: two days of Galileo's, which change fastest
 _NODE_S = 4.0  # positions are computed this often; a straight line between is good to about a metre
 _MOST_NODES = 64
-_HOUR_S = 3600.0
 _DATING_HOURS = 4
 
 
@@ -52,30 +51,30 @@ class EphemerisStore:
         self._weeks: dict[int, list[float]] = {}
 
     def add(self, ephemeris: Ephemeris) -> bool:
-        """Whether it was news. Of two with one reference time the first stands, unless the other warns."""
+        """Whether it was new. Of two for one time, the first stands unless the second is unhealthy."""
         toe_s, held = ephemeris.toe_s, self._by_sat.setdefault(ephemeris.sat, {})
         times = self._times.setdefault(ephemeris.sat, [])
         if toe_s not in held:
             insort(times, toe_s)
-            self._hours[int(toe_s // _HOUR_S)] += 1
+            self._hours[int(toe_s // HOUR_S)] += 1
         elif ephemeris.healthy or not held[toe_s].healthy:
             return False
         held[toe_s] = ephemeris
         if self._keep is not None and len(held) > self._keep:
             oldest = held.pop(next(iter(held))).toe_s
             times.remove(oldest)
-            self._hours -= Counter([int(oldest // _HOUR_S)])
+            self._hours -= Counter([int(oldest // HOUR_S)])
         self._nodes.clear()
         self._weeks.clear()
         return True
 
     def weeks(self, time_of_week_s: float) -> list[float]:
         """The GPS times with this time of week that have ephemerides within a few hours."""
-        hour = int(time_of_week_s // _HOUR_S)
+        hour = int(time_of_week_s // HOUR_S)
         if hour not in self._weeks:
-            pairs = ((nearest(hour * _HOUR_S, WEEK_S, held * _HOUR_S), held) for held in self._hours)
-            self._weeks[hour] = sorted({t for t, held in pairs if abs(t / _HOUR_S - held) <= _DATING_HOURS})
-        return [start + time_of_week_s % _HOUR_S for start in self._weeks[hour]]
+            pairs = ((nearest(hour * HOUR_S, WEEK_S, held * HOUR_S), held) for held in self._hours)
+            self._weeks[hour] = sorted({t for t, held in pairs if abs(t / HOUR_S - held) <= _DATING_HOURS})
+        return [start + time_of_week_s % HOUR_S for start in self._weeks[hour]]
 
     def nearest(self, sat: str, gps_s: float) -> Ephemeris | None:
         """However old or unhealthy."""

@@ -7,24 +7,31 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from tropostream.engine.results import EPHEMERIS
 from tropostream.engine.sky.arc_filter import Floats
 from tropostream.engine.sky.arc_tracker import Ints, Reports, Tracker
 from tropostream.engine.sky.ephemerides import DISAGREES, INDEX, MISSING, STATUS_NAMES, USABLE
+from tropostream.engine.sky.receiver_habits import ReceiverHabits
 from tropostream.engine.station import Job, Station
 from tropostream.formats.receiver.sky_reports import ELEVATION_RATE_DEG_PER_S
 from tropostream.geodesy.look_angles import look_angles
+from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import gps_from_utc
-
-REPORTED, TRACKED, EPHEMERIS = range(3)
-METHOD_NAMES = "reported", "tracked", "ephemeris"
 
 DISAGREEMENT_DEG = 3.0
 _EPHEMERIS_SIGMA_DEG = 0.001
 _TRACKED_BELOW_DEG = 0.285  # an arc known no better than this adds nothing to the report
-# While it is unknown whether a receiver rounds or truncates, it is taken to round, and two sigma is made to
-# cover nine in ten of the errors that truncation would give: 0 to 1° as reported, and 0.5° once tracked.
+# While it is unknown whether a receiver rounds or truncates, it is taken to round, and a doubt is added to
+# the sigma in quadrature. Two sigmas then cover nine in ten of the errors that truncation would give:
+#     as reported, 0 to 1°: 2·√(1/12 + 0.35²) = 0.9°        once tracked, 0.5°: 2·0.27 = 0.54°
 _DOUBT_REPORTED_DEG, _DOUBT_TRACKED_DEG = 0.35, 0.27
-_VOTE_MARGIN_DEG = 0.15  # receivers work from almanacs and old angles
+# The true elevation less the reported one is −0.5° to 0.5° if the receiver rounds, and 0° to 1° if it
+# truncates. A report votes only if one habit misses it by this margin, as receivers work from almanacs.
+_VOTE_MARGIN_DEG = 0.15
+_VOTE_FRESH_S = 10.0
+# Travelling an arc δ towards a satellite raises it by δ·(1 + 0.3·sin ε): the horizon tilts by δ, and parallax
+# adds the Earth's radius over the range.
+_PARALLAX = 0.3
 
 Mask = NDArray[np.bool_]
 
@@ -42,18 +49,24 @@ class Directions(Struct):
     ignored: dict[str, int]  # ephemerides that could not be used, by reason
 
 
+class _Receiver(Struct):
+    """What is remembered of a station between its epochs."""
+
+    habits: ReceiverHabits
+    slot: int | None = None  # in the tracker, once it has reported whole degrees
+    site: Site | None = None  # at its last tracked epoch
+
+
 class DirectionFinder:
     def __init__(self) -> None:
         self._tracker = Tracker()
-        self._slots: dict[Station, int] = {}
-        self._places: dict[Station, tuple[float, float]] = {}
+        self._receivers: dict[Station, _Receiver] = {}
 
     def forget(self, station: Station) -> None:
-        if station in self._slots:
-            self._tracker.table.give_back(self._slots.pop(station))
-            del self._places[station]
+        if (receiver := self._receivers.pop(station, None)) and receiver.slot is not None:
+            self._tracker.table.give_back(receiver.slot)
 
-    def directions(self, jobs: Sequence[Job]) -> Directions:
+    def find(self, jobs: Sequence[Job]) -> Directions:
         """No station may have two jobs in one batch."""
         skies = [job.epoch.sky for job in jobs]
         owner = np.repeat(np.arange(len(jobs)), [len(sky.sat) for sky in skies])
@@ -61,66 +74,88 @@ class DirectionFinder:
         step_deg = _joined((sky.step_deg for sky in skies), len(owner))
         age_s = _joined((sky.age_s for sky in skies), len(owner))
         found = Directions(
-            owner,
-            np.fromiter(map(INDEX.__getitem__, sats), np.intp, len(owner)),
-            _joined((sky.elevation_deg for sky in skies), len(owner)),
-            _joined((sky.azimuth_deg for sky in skies), len(owner)),
-            np.sqrt(step_deg**2 / 12 + (ELEVATION_RATE_DEG_PER_S * age_s) ** 2),
-            age_s,
-            np.zeros(len(owner), np.int8),
-            {},
+            owner=owner,
+            sat=np.fromiter(map(INDEX.__getitem__, sats), np.intp, len(owner)),
+            elevation_deg=_joined((sky.elevation_deg for sky in skies), len(owner)),
+            azimuth_deg=_joined((sky.azimuth_deg for sky in skies), len(owner)),
+            sigma_deg=np.sqrt(step_deg**2 / 12 + (ELEVATION_RATE_DEG_PER_S * age_s) ** 2),
+            age_s=age_s,
+            method=np.zeros(len(owner), np.int8),
+            ignored={},
         )
+        receivers = [self._receivers.get(job.station) or self._meet(job.station) for job in jobs]
         whole = step_deg == 1
         if any(job.orbits for job in jobs):
-            _from_ephemerides(jobs, found, whole)
+            _from_ephemerides(jobs, receivers, found, whole)
             whole &= found.method != EPHEMERIS
         if whole.any():
-            self._track(jobs, found, slice(None) if whole.all() else whole)
+            self._track(jobs, receivers, found, slice(None) if whole.all() else whole)
         return found
 
-    def _track(self, jobs: Sequence[Job], found: Directions, pick: Mask | slice) -> None:
+    def _meet(self, station: Station) -> _Receiver:
+        receiver = self._receivers[station] = _Receiver(ReceiverHabits(station.settings.sky.rounding))
+        return receiver
+
+    def _slot(self, receiver: _Receiver) -> int:
+        if receiver.slot is None:
+            receiver.slot = self._tracker.table.take_slot()
+        return receiver.slot
+
+    def _track(
+        self, jobs: Sequence[Job], receivers: list[_Receiver], found: Directions, pick: Mask | slice
+    ) -> None:
         owner, reported = found.owner[pick], found.elevation_deg[pick]
-        receivers = [job.station.reporting for job in jobs]
-        travel_deg = np.array([self._travel_deg(job) for job in jobs])
-        slots = np.array([self._slots[job.station] for job in jobs])
+        habits = [receiver.habits for receiver in receivers]
+        travel_deg = np.array(list(map(_travel_deg, receivers, jobs)))
+        slots = np.array(list(map(self._slot, receivers)))
         moved_deg = None
         if travel_deg.any():
             north_deg, east_deg = travel_deg[owner].T
             azimuth = np.radians(found.azimuth_deg[pick])
-            parallax = 1 + 0.3 * np.sin(np.radians(reported))  # the horizon tilts, and the satellite is near
+            parallax = 1 + _PARALLAX * np.sin(np.radians(reported))
             moved_deg = parallax * (north_deg * np.cos(azimuth) + east_deg * np.sin(azimuth))
         times = np.array([job.epoch.time for job in jobs])[owner]
         reports = Reports(
-            receivers, owner, slots[owner], found.sat[pick], times, found.age_s[pick], reported, moved_deg
+            receivers=habits,
+            owner=owner,
+            slot=slots[owner],
+            sat=found.sat[pick],
+            time=times,
+            age_s=found.age_s[pick],
+            elevation_deg=reported,
+            moved_deg=moved_deg,
         )
         elevation_deg, sigma_deg = self._tracker.follow(reports, jobs[-1].arrived)
         wanted = np.array([job.station.settings.sky.tracking for job in jobs])[owner]
         tracked = (sigma_deg < _TRACKED_BELOW_DEG) & wanted
-        habits = np.array([(bool(each.truncates), each.truncates is None) for each in receivers], float).T
-        truncates, in_doubt = habits.take(owner, axis=1)
+        rounding = np.array([(bool(each.truncates), each.truncates is None) for each in habits], float).T
+        truncates, in_doubt = rounding.take(owner, axis=1)
         found.elevation_deg[pick] = np.minimum(np.where(tracked, elevation_deg, reported) + truncates / 2, 90)
         found.sigma_deg[pick] = np.sqrt(
             np.where(tracked, sigma_deg, found.sigma_deg[pick]) ** 2
             + in_doubt * np.where(tracked, _DOUBT_TRACKED_DEG**2, _DOUBT_REPORTED_DEG**2)
         )
-        found.method[pick] = tracked
+        found.method[pick] = tracked  # REPORTED is 0, and TRACKED 1
 
-    def _travel_deg(self, job: Job) -> tuple[float, float]:
-        """North and east, as arcs of the Earth, since the station's last tracked epoch."""
-        station, site = job.station, job.delays.site
-        if station not in self._slots:
-            self._slots[station] = self._tracker.table.take_slot()
-        lat_deg, lon_deg = self._places.get(station, (site.lat_deg, site.lon_deg))
-        self._places[station] = site.lat_deg, site.lon_deg
-        east_deg = (site.lon_deg - lon_deg + 180) % 360 - 180 if site.lon_deg != lon_deg else 0.0
-        return site.lat_deg - lat_deg, east_deg * job.delays.horizon[4]
+
+def _travel_deg(receiver: _Receiver, job: Job) -> tuple[float, float]:
+    """North and east, as arcs of the Earth, since the station's last tracked epoch."""
+    before, site = receiver.site, job.delays.site
+    receiver.site = site
+    if before is None or before is site:
+        return 0.0, 0.0
+    east_deg = (site.lon_deg - before.lon_deg + 180) % 360 - 180 if site.lon_deg != before.lon_deg else 0.0
+    return site.lat_deg - before.lat_deg, east_deg * job.delays.horizon.cos_lat
 
 
 def _joined(parts: Iterable[Sequence[float]], count: int) -> Floats:
     return np.fromiter(chain.from_iterable(parts), np.float64, count)
 
 
-def _from_ephemerides(jobs: Sequence[Job], found: Directions, whole: Mask) -> None:
+def _from_ephemerides(
+    jobs: Sequence[Job], receivers: list[_Receiver], found: Directions, whole: Mask
+) -> None:
+    """Puts in each ephemeris's angles unless the report contradicts them. Whole degrees vote on rounding."""
     owner = found.owner
     state, status = np.full((len(owner), 6), np.nan), np.full(len(owner), MISSING)
     for orbits in {job.orbits for job in jobs}:
@@ -129,21 +164,19 @@ def _from_ephemerides(jobs: Sequence[Job], found: Directions, whole: Mask) -> No
             sats = found.sat[pick]
             state[pick], status[pick] = orbits.state.take(sats, axis=0), orbits.status[sats]
     elapsed_s = [gps_from_utc(j.epoch.time, j.epoch.leap) - j.orbits.gps_s if j.orbits else 0.0 for j in jobs]
-    horizons = np.array([job.delays.horizon for job in jobs]).T.take(owner, axis=1)
-    elevation_deg, azimuth_deg = look_angles(
-        horizons, np.ascontiguousarray(state.T), np.array(elapsed_s)[owner]
-    )
+    horizons = [job.delays.horizon for job in jobs]
+    elevation_deg, azimuth_deg = look_angles(horizons, owner, state, np.array(elapsed_s)[owner])
 
     if not np.isnan(found.elevation_deg).all():
         above_deg = elevation_deg - found.elevation_deg
         aside_deg = np.abs(np.abs(azimuth_deg - found.azimuth_deg) - 180) - 180
         apart_deg = np.sqrt(above_deg**2 + (aside_deg * np.cos(np.radians(elevation_deg))) ** 2)
         status[apart_deg > DISAGREEMENT_DEG + 2 * ELEVATION_RATE_DEG_PER_S * found.age_s] = DISAGREES
-        telling = whole & (status == USABLE) & (found.age_s < 10) & (np.abs(above_deg - 0.25) < 1)
+        telling = whole & (status == USABLE) & (found.age_s < _VOTE_FRESH_S) & (np.abs(above_deg - 0.25) < 1)
         rounded = np.bincount(owner, telling & (above_deg < -_VOTE_MARGIN_DEG), len(jobs)).tolist()
         truncated = np.bincount(owner, telling & (above_deg > 0.5 + _VOTE_MARGIN_DEG), len(jobs)).tolist()
-        for job, *votes in zip(jobs, rounded, truncated, strict=True):
-            job.station.reporting.vote(*votes)
+        for receiver, *votes in zip(receivers, rounded, truncated, strict=True):
+            receiver.habits.vote(*votes)
 
     usable = status == USABLE
     np.copyto(found.elevation_deg, elevation_deg, where=usable)

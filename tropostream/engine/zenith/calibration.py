@@ -1,16 +1,27 @@
-"""A site's own wet delay, from its recent weather and a fit to its past."""
+"""A site's own wet delay, from its recent weather and a fit to its past weather and GNSS delays.
+
+    wet = w·fitted + (1 − w)·fallback,   w = exp(−max(age − 1 h, 0) / 36 h) · season
+
+The age is that of the last sound weather. `season` falls from 1 to 0 between 30 and 120 days beyond the days
+of the year that the fit has seen. The fallback is the site's seasonal mean if a whole year was fitted, and
+otherwise the earlier stages' wet delay.
+"""
 
 import math
+from collections.abc import Sequence
 
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from tropostream.engine.zenith.surface import ZenithEstimate
+from tropostream.engine.qc.verdict import Verdict
+from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
+from tropostream.engine.zenith.stage import Context, Stage, Stages
 from tropostream.errors import ConfigError
 from tropostream.formats.calibration import Calibration, Fit
+from tropostream.formats.records import Reading
 from tropostream.geodesy.frames import to_ecef
 from tropostream.geodesy.site import Site
-from tropostream.geodesy.times import DAY_S
+from tropostream.geodesy.times import DAY_S, HOUR_S
 
 YEAR_S = 365.2425 * DAY_S
 WEATHER_TERMS = ("wet", "wet_3h", "wet_12h", "wet_48h", "temperature_24h", "humidity_24h", "pressure_anomaly")
@@ -18,9 +29,11 @@ DAILY_TERMS = ("day_cos", "day_sin")
 ANNUAL_TERMS = tuple(f"year{n}_{part}" for n in (1, 2, 3) for part in ("cos", "sin"))
 TERMS = ("constant", *WEATHER_TERMS, "wet_12h_by_temperature", *DAILY_TERMS, *ANNUAL_TERMS)
 
-_HOUR_S = 3600.0
-_MEMORY_S = 36 * _HOUR_S  # of the last sound weather, once the sensors fail
-_SEASON_KEPT_S, _SEASON_LOST_S = 30 * DAY_S, 120 * DAY_S  # beyond the days of the year that a fit has seen
+_MEMORY_S = 36 * HOUR_S
+_SEASON_KEPT_S, _SEASON_LOST_S = 30 * DAY_S, 120 * DAY_S
+_LEAST_WEIGHT = 0.01
+_MEAN_HOURS = 3, 12, 48, 24, 24  # of the wet delay three times over, the temperature and the humidity
+_PRESSURE_MEAN_HOURS = 240
 _SAME_SITE_M, _SAME_HEIGHT_M = 2000.0, 30.0
 
 
@@ -31,8 +44,8 @@ class Mean(Struct):
     weight: float = 0.0
 
     def add(self, value: float, elapsed_s: float, hours: float) -> None:
-        share = -math.expm1(-min(elapsed_s, _HOUR_S) / (hours * _HOUR_S))
-        self.weight = self.weight * math.exp(-elapsed_s / (hours * _HOUR_S)) + share
+        share = -math.expm1(-min(elapsed_s, HOUR_S) / (hours * HOUR_S))
+        self.weight = self.weight * math.exp(-elapsed_s / (hours * HOUR_S)) + share
         self.value += (value - self.value) * share / self.weight
 
 
@@ -41,7 +54,7 @@ class RecentWeather(Struct):
 
     time: float | None = None
     wet_m: float = 0.0
-    means: list[Mean] = field(default_factory=lambda: [Mean() for _ in range(5)])
+    means: list[Mean] = field(default_factory=lambda: [Mean() for _ in _MEAN_HOURS])
     pressure_time: float | None = None
     pressure: Mean = field(default_factory=Mean)
 
@@ -50,11 +63,11 @@ class RecentWeather(Struct):
         if origin["temperature"] == origin["humidity"] == "measured":
             values = wet_m, wet_m, wet_m, estimate.temperature_c, min(estimate.humidity_pct, 100.0)
             if elapsed_s := _elapsed_s(self.time, time):
-                for mean, value, hours in zip(self.means, values, (3, 12, 48, 24, 24), strict=True):
+                for mean, value, hours in zip(self.means, values, _MEAN_HOURS, strict=True):
                     mean.add(value, elapsed_s, hours)
             self.time, self.wet_m = time, wet_m
         if origin["pressure"] == "measured" and (elapsed_s := _elapsed_s(self.pressure_time, time)):
-            self.pressure.add(estimate.pressure_hpa, elapsed_s, 240)
+            self.pressure.add(estimate.pressure_hpa, elapsed_s, _PRESSURE_MEAN_HOURS)
             self.pressure_time = time
 
     def inputs(self, estimate: ZenithEstimate, time: float) -> dict[str, float]:
@@ -91,28 +104,57 @@ def check_calibration(calibration: Calibration, site: Site | None, zenith_model:
         raise ConfigError(f"it has the unknown term {min(unknown)!r}")
 
 
-def calibrated(
-    estimate: ZenithEstimate, calibration: Calibration, recent: RecentWeather, time: float, season_time: float
-) -> ZenithEstimate:
-    """As sound weather recedes, the wet delay relaxes to the site's seasonal one, or to the plain one."""
-    inputs = recent.inputs(estimate, season_time)
-    wet_m, sigma_m = estimate.zwd_m, estimate.zwd_sigma_m
-    if calibration.seasonal:
-        wet_m, sigma_m = _evaluate(calibration.seasonal, inputs, 0.0)
-    weight = 0.0
-    if recent.time is not None:
-        weight = math.exp(-max(time - recent.time - _HOUR_S, 0) / _MEMORY_S) * _in_season(
-            calibration, season_time
+class Calibrated(Stage):
+    """The fit is to total delays from GNSS, so its weight is a share of the total."""
+
+    __slots__ = ("_calibration", "recent")
+
+    source = "calibrated"
+
+    def __init__(self, context: Context) -> None:
+        settings = context.settings
+        self._calibration = settings.calibration if settings.model.uses_sensors else None
+        self.recent = RecentWeather() if self._calibration else None
+
+    @property
+    def steady_until(self) -> float:
+        return -math.inf if self._calibration else math.inf
+
+    def forget_after(self, time: float) -> None:
+        if self.recent is not None and (self.recent.time or time) > time:
+            self.recent = RecentWeather()
+
+    def take(self, record: object, time: float, earlier: Stages) -> Sequence[Verdict]:
+        if self.recent is None:
+            return ()
+        if isinstance(record, RecentWeather):
+            self.recent = record
+        elif isinstance(record, Reading) and time == earlier.last_time:
+            self.recent.add(earlier.estimate(time), time)
+        return ()
+
+    def improve(self, estimate: ZenithEstimate, at: Clocks) -> ZenithEstimate:
+        calibration, recent = self._calibration, self.recent
+        if calibration is None or recent is None:
+            return estimate
+        weight = 0.0
+        if recent.time is not None:
+            age_s = max(at.weather - recent.time - HOUR_S, 0)
+            weight = math.exp(-age_s / _MEMORY_S) * _in_season(calibration, at.epoch)
+        inputs = recent.inputs(estimate, at.epoch)
+        if calibration.seasonal:
+            (wet_m, sigma_m), share = _evaluate(calibration.seasonal, inputs, 0.0), 1.0
+        elif weight < _LEAST_WEIGHT:
+            return estimate
+        else:
+            wet_m, sigma_m, share = estimate.zwd_m, estimate.zwd_sigma_m, weight
+        fitted_m, fitted_sigma_m = _evaluate(calibration.wet, inputs, recent.wet_m)
+        return replace(
+            estimate,
+            zwd_m=wet_m + weight * (fitted_m - wet_m),
+            zwd_sigma_m=math.sqrt(sigma_m**2 + weight**2 * (fitted_sigma_m**2 - sigma_m**2)),
+            weights=estimate.weights.giving(self.source, hydrostatic=share, wet=share),
         )
-    if weight < 0.01 and not calibration.seasonal:
-        return estimate
-    fitted_m, fitted_sigma_m = _evaluate(calibration.wet, inputs, recent.wet_m)
-    return replace(
-        estimate,
-        zwd_m=wet_m + weight * (fitted_m - wet_m),
-        zwd_sigma_m=math.sqrt(sigma_m**2 + weight**2 * (fitted_sigma_m**2 - sigma_m**2)),
-        source="calibrated",
-    )
 
 
 def _evaluate(fit: Fit, inputs: dict[str, float], base_m: float) -> tuple[float, float]:

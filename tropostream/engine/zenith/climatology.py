@@ -1,4 +1,4 @@
-"""A station's usual air: UNB3m's for judging its sensors, and the chosen model's for standing in for them."""
+"""Where the chain starts: the usual delay for the site and season, from the model that needs no sensor."""
 
 import math
 
@@ -7,31 +7,59 @@ from msgspec.structs import astuple
 
 from tropostream.atmosphere.climatology.unb3m import Unb3m
 from tropostream.atmosphere.common.climate import Climate
+from tropostream.atmosphere.common.vapour import saturation_hpa
 from tropostream.atmosphere.model import MEASURED, Model
+from tropostream.atmosphere.zenith.sigma import zhd_sigma_m, zwd_sigma_m
+from tropostream.engine.qc.limits import variability
+from tropostream.engine.zenith.estimate import Clocks, UsualAir, Weights, ZenithEstimate
 from tropostream.geodesy.site import Site
 
-SEASON_STEP_S = 600.0  # divides the hour, by which HGPT2 changes
+CLIMATOLOGY = "climatology"
+SEASON_STEP_S = 600.0  # the season is held for this long; it divides the hour, by which HGPT2 changes
+
+_ALONE = Weights({CLIMATOLOGY: (1.0, 1.0)})
 
 
-class UsualAir:
-    """UNB3m takes microseconds. Any other model is evaluated once for each step, and kept."""
+class SiteClimatology:
+    """Raises DomainError where the model does not cover the site.
 
-    __slots__ = ("_kept", "_kept_for", "_other", "_unb3m", "ground")
+    UNB3m takes microseconds. Any other model is evaluated once for each step of the season, and kept.
+    """
+
+    __slots__ = ("_ground", "_kept", "_kept_for", "_other", "_pressure_sigma_hpa", "_unb3m")
 
     def __init__(self, site: Site, model: Model) -> None:
         here = model.at(site)
-        self.ground = here.ground
+        self._ground = here.ground
+        self._pressure_sigma_hpa = variability(site.lat_deg).pressure_sigma_hpa
         if isinstance(here.climatology, Unb3m) and model.settings.weather == MEASURED:
             self._unb3m, self._other = here.climatology, None
         else:
             self._unb3m, self._other = Unb3m.at(site), here
         self._kept_for = math.nan
 
-    def plausible(self, time: float) -> Climate[float]:
-        return self._unb3m(time)
+    def estimate(self, at: Clocks) -> ZenithEstimate:
+        """Raises DomainError where a grid has no value."""
+        air, typical_zwd_m = self._air(at.epoch)
+        return ZenithEstimate(
+            zhd_m=air.zhd_m,
+            zwd_m=air.zwd_m,
+            zhd_sigma_m=zhd_sigma_m(self._pressure_sigma_hpa, lost=1.0),
+            zwd_sigma_m=zwd_sigma_m(air.zwd_m, typical_zwd_m, lost=1.0),
+            weights=_ALONE,
+            usual=UsualAir(
+                climate=air,
+                ground=self._ground,
+                typical_zwd_m=typical_zwd_m,
+                pressure_sigma_hpa=self._pressure_sigma_hpa,
+            ),
+            pressure_hpa=air.pressure_hpa,
+            temperature_c=air.temperature_c,
+            humidity_pct=100 * air.vapour_hpa / saturation_hpa(air.temperature_c),
+        )
 
-    def modelled(self, time: float) -> tuple[Climate[float], float]:
-        """The chosen model's air, and UNB3m's wet delay, by which sigmas are scaled. Raises DomainError."""
+    def _air(self, time: float) -> tuple[Climate[float], float]:
+        """The model's air, and UNB3m's wet delay."""
         if self._other is None:
             air = self._unb3m(time)
             return air, air.zwd_m

@@ -1,33 +1,40 @@
-"""GNSS zenith delays against the weather model: a one-state Kalman filter on their difference.
+"""GNSS zenith delays, as a one-state Kalman filter on their difference from the earlier stages' model.
 
-The difference forgets itself in about a day, so the estimate relaxes to the model as GNSS ages. Pressure
-acts at once. Changes in the model's wet part are let in over a few hours, being mostly noise at first.
+At an age t after the last delay, with d the filtered difference, P its variance and σ the model's sigma,
+
+    total    = model + k·d + exp(−t / 3 h)·(the model's wet delay then − now)
+    variance = k²·P + (1 − k²)·σ²
+    weight   = k·(1 − P/σ² as it was then),   k = exp(−t / 1 day), brought to 0 over the fourth day
+
+So pressure acts at once, and the estimate relaxes to the model as GNSS ages. Changes in the model's wet delay
+are let in over a few hours, because at first they are mostly noise.
 """
 
 import math
-from array import array
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
+from collections.abc import Sequence
 
-import numpy as np
 from msgspec import Struct, field
 
 from tropostream.engine.qc.verdict import Verdict
-from tropostream.engine.zenith.surface import ZenithEstimate, with_total
-from tropostream.geodesy.times import DAY_S
+from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
+from tropostream.engine.zenith.model_history import KEPT_S, ModelHistory, ModelSample
+from tropostream.engine.zenith.stage import Context, Stage, Stages
+from tropostream.formats.ztd.message import GnssDelay
+from tropostream.geodesy.times import DAY_S, HOUR_S
 
 DEFAULT_SIGMA_M = 0.003
-GNSS_LIFE_S = 4 * DAY_S  # a delay has no say after this
+GNSS_LIFE_S = KEPT_S  # four days, after which a delay has no weight
 
-_HOUR_S = 3600.0
 _MEMORY_S = DAY_S
-_WET_LAG_S = 3 * _HOUR_S
+_WET_LAG_S = 3 * HOUR_S
 _INDEPENDENT_S = 300.0  # estimates closer together than this share their errors
+# A delay is a jump if it misses the filter by over max(5σ, 30 mm); the third in a row that agree is believed.
 _GATE_SIGMAS, _GATE_FLOOR_M = 5.0, 0.03
-_WILD_SIGMAS, _WILD_FLOOR_M = 6.0, 0.05
 _AGREEING_TO_ACCEPT = 3
+_WILD_SIGMAS, _WILD_FLOOR_M = 6.0, 0.05  # it is impossible if it misses the model by over 6σ + 50 mm
 _STEPS_KEPT = 16
-_RECENT_EVERY_S, _RECENT_S, _OLD_EVERY_S = 300.0, 3 * _HOUR_S, 1500.0
-_DRIFT_M_PER_S = 0.005 / _HOUR_S  # of the model, where no sample of it is near
+_DRIFT_M_PER_S = 0.005 / HOUR_S  # of the model, where no sample of it is near
 
 
 def is_wild(difference_m: float, model_sigma_m: float) -> bool:
@@ -49,6 +56,8 @@ class Step(Struct):
 
 
 class State(Struct, frozen=True):
+    """The filtered difference at the time of a delay, and the model's wet delay then."""
+
     time: float
     difference_m: float
     variance_m2: float
@@ -63,62 +72,6 @@ class State(Struct, frozen=True):
         return kept * self.difference_m + held_back_m, variance_m2, kept
 
 
-class ModelHistory:
-    """The model's recent past, for delays that come late. It is thinned with age, to a few kilobytes."""
-
-    __slots__ = ("_times", "_values")
-
-    def __init__(self) -> None:
-        self._times, self._values = array("d"), array("f")
-
-    def dump(self) -> tuple[bytes, bytes]:
-        return np.asarray(self._times, "<f8").tobytes(), np.asarray(self._values, "<f4").tobytes()
-
-    @classmethod
-    def load(cls, times: bytes, values: bytes) -> "ModelHistory":
-        """Raises ValueError."""
-        history = cls()
-        history._times.extend(np.frombuffer(times, "<f8").tolist())
-        history._values.extend(np.frombuffer(values, "<f4").tolist())
-        if len(history._values) != 3 * len(history._times):
-            raise ValueError("its history is damaged")
-        return history
-
-    def forget_after(self, time: float) -> None:
-        kept = bisect_right(self._times, time)
-        del self._times[kept:], self._values[3 * kept :]
-
-    def add(self, time: float, estimate: ZenithEstimate) -> None:
-        times, values = self._times, self._values
-        if times and time < times[-1] - DAY_S:  # the clock stepped back
-            del times[:], values[:]
-        if times and time < times[-1] + _RECENT_EVERY_S:
-            return
-        times.append(time)
-        values.extend((estimate.zhd_m, estimate.zwd_m, estimate.ztd_sigma_m))
-        old = bisect_left(times, time - _RECENT_S) - 1
-        if old > 0 and times[old] - times[old - 1] < _OLD_EVERY_S:
-            del times[old], values[3 * old : 3 * old + 3]
-        expired = bisect_left(times, time - GNSS_LIFE_S)
-        del times[:expired], values[: 3 * expired]
-
-    def at(
-        self, time: float, latest_time: float, latest: ZenithEstimate
-    ) -> tuple[float, float, float, float]:
-        """Hydrostatic, wet and sigma, and the time to the nearest sample. `latest` continues the history."""
-        times, values = self._times, self._values
-        after = bisect_left(times, time)
-        late_time, late = latest_time, [latest.zhd_m, latest.zwd_m, latest.ztd_sigma_m]
-        if after < len(times):
-            late_time, late = times[after], list(values[3 * after : 3 * after + 3])
-        if after == 0 or time >= late_time:
-            return late[0], late[1], late[2], abs(late_time - time)
-        early_time, early = times[after - 1], values[3 * after - 3 : 3 * after]
-        share = (time - early_time) / (late_time - early_time)
-        zhd_m, zwd_m, sigma_m = (a + share * (b - a) for a, b in zip(early, late, strict=True))
-        return zhd_m, zwd_m, sigma_m, min(time - early_time, late_time - time)
-
-
 class GnssFilter(Struct):
     """The last few steps are kept, so that one which comes out of order can be put in its place."""
 
@@ -128,18 +81,16 @@ class GnssFilter(Struct):
     def state(self) -> State | None:
         return self.steps[-1].state if self.steps else None
 
-    def add(
-        self, time: float, ztd_m: float, sigma_m: float | None, model: tuple[float, float, float, float]
-    ) -> Verdict:
-        zhd_m, wet_m, model_sigma_m, gap_s = model
-        difference_m, steps = ztd_m - zhd_m - wet_m, self.steps
-        if is_wild(difference_m, model_sigma_m):
-            return Verdict(
-                "ztd", "rejected", "range", f"{ztd_m:g} m where about {zhd_m + wet_m:.2f} m is expected"
-            )
+    def add(self, delay: GnssDelay, model: ModelSample) -> Verdict:
+        time, ztd_m, steps = delay.time, delay.ztd_m, self.steps
+        difference_m = ztd_m - model.zhd_m - model.zwd_m
+        if is_wild(difference_m, model.sigma_m):
+            detail = f"{ztd_m:g} m where about {model.zhd_m + model.zwd_m:.2f} m is expected"
+            return Verdict("ztd", "rejected", "range", detail)
         if steps and time < steps[-1].time - GNSS_LIFE_S:
             return Verdict("ztd", "rejected", "out_of_order", "days older than the newest delay")
-        noise_m = math.hypot(min(sigma_m or DEFAULT_SIGMA_M, 1.0), min(_DRIFT_M_PER_S * gap_s, model_sigma_m))
+        drift_m = min(_DRIFT_M_PER_S * model.gap_s, model.sigma_m)
+        noise_m = math.hypot(min(delay.sigma_m or DEFAULT_SIGMA_M, 1.0), drift_m)
         at = bisect_left(steps, time, key=lambda step: step.time)
         if at < len(steps) and steps[at].time == time:
             if steps[at].ztd_m == ztd_m:
@@ -147,7 +98,7 @@ class GnssFilter(Struct):
             del steps[at]
         elif at == 0 and len(steps) > _STEPS_KEPT:
             return Verdict("ztd", "unchecked", "out_of_order", "many newer delays have been used already")
-        steps.insert(at, step := Step(time, ztd_m, difference_m, noise_m, wet_m, model_sigma_m))
+        steps.insert(at, step := Step(time, ztd_m, difference_m, noise_m, model.zwd_m, model.sigma_m))
         for index in range(at, len(steps)):
             _filter(steps[index - 1] if index else None, steps[index])
         del steps[: -_STEPS_KEPT - 1]
@@ -155,25 +106,66 @@ class GnssFilter(Struct):
             return Verdict("ztd", "rejected", "step", f"{ztd_m:g} m is a jump from the delays before it")
         return Verdict("ztd", "good")
 
-    def forget_after(self, time: float) -> None:
-        """For when the host's clock has stepped back."""
-        self.steps = [step for step in self.steps if step.time <= time]
 
-    def apply(self, estimate: ZenithEstimate, time: float) -> ZenithEstimate:
-        if (state := self.state) is None or time - state.time >= GNSS_LIFE_S:
+class GnssState(Struct, frozen=True):
+    """What a checkpoint keeps of this stage."""
+
+    filter: GnssFilter
+    history: ModelHistory
+
+
+class GnssDelays(Stage):
+    """Each delay is compared with the model as that stood at the delay's own time, so it may come late."""
+
+    __slots__ = ("state",)
+
+    source = "gnss"
+
+    def __init__(self, context: Context) -> None:
+        self.state = GnssState(GnssFilter(), ModelHistory())
+
+    @property
+    def last_time(self) -> float | None:
+        return state.time if (state := self.state.filter.state) else None
+
+    @property
+    def steady_until(self) -> float:
+        return -math.inf if self.state.filter.steps else math.inf
+
+    def remember(self, estimate: ZenithEstimate, time: float) -> None:
+        self.state.history.add(time, estimate)
+
+    def forget_after(self, time: float) -> None:
+        self.state.history.forget_after(time)
+        self.state.filter.steps = [step for step in self.state.filter.steps if step.time <= time]
+
+    def take(self, record: object, time: float, earlier: Stages) -> Sequence[Verdict]:
+        if isinstance(record, GnssState):
+            self.state = record
+        if not isinstance(record, GnssDelay):
+            return ()
+        latest_time = max(time, earlier.last_time or time)
+        model = self.state.history.at(time, latest_time, earlier.estimate(latest_time))
+        return [self.state.filter.add(record, model)]
+
+    def improve(self, estimate: ZenithEstimate, at: Clocks) -> ZenithEstimate:
+        state = self.state.filter.state
+        if state is None or at.weather - state.time >= GNSS_LIFE_S:
             return estimate
-        difference_m, variance_m2, kept = state.at(time, estimate.zwd_m, estimate.ztd_sigma_m)
-        return with_total(
-            estimate,
-            estimate.zhd_m + estimate.zwd_m + difference_m,
-            math.sqrt(variance_m2),
-            source="gnss",
+        difference_m, variance_m2, kept = state.at(at.weather, estimate.zwd_m, estimate.ztd_sigma_m)
+        learnt = max(1 - state.variance_m2 / self.state.filter.steps[-1].model_sigma_m ** 2, 0.0)
+        return estimate.with_total(
+            self.source,
+            kept * learnt,
+            ztd_m=estimate.ztd_m + difference_m,
+            sigma_m=math.sqrt(variance_m2),
             measured_at=estimate.measured_at | {"ztd": state.time},
             wet_faded=estimate.wet_faded * (1 - kept**2),
         )
 
 
 def _filter(before: Step | None, step: Step) -> None:
+    """Sets the state after `step`. A jump leaves the state as it was, until enough delays agree on it."""
     state = before.state if before else None
     expected_m, variance_m2, noise_m2 = 0.0, step.model_sigma_m**2, step.noise_m**2
     least_m2 = 1 / (1 / variance_m2 + 1 / noise_m2)  # repeating an estimate does not make it better

@@ -1,148 +1,130 @@
-"""A station's ray-traced profiles in time, and what they add to its delays."""
+"""Weighs the delay traced through a profile of the air against a site's own.
+
+At a gap g in time and a distance d from the profile, its sigmas are taken to be
+
+    σ_dry² = (4 mm)² + (2.28 mm/hPa)²·((g / 2 h)² + (d / 80 km)²)
+    σ_wet² = (7 mm + 0.05·wet)² + (7 mm)²·g / 1 h + (2 mm)²·d / 1 km
+
+That is, pressure drifts by a hectopascal in two hours or 80 km, and the vapour walks at random. Against GNSS,
+weather models' and radiosondes' wet delays are usually within 10 to 20 mm; the sizes are assumed from that.
+
+With σ the site's own sigma, σₚ the profile's, f the share by which the site's wet delay has faded, and Δ the
+difference between the two totals,
+
+    w        = freshness · σ² / (σ² + (1 − f)·σₚ²)
+    variance = max((1 − w)²·σ² + w²·σₚ², min(σ², σₚ²)) + w·(1 − w)·max(Δ² − 4·(σ² + σₚ²), 0)
+
+Their errors are partly the same, so the two together are called no better than the better one. Beyond two
+sigmas apart one of them is wrong, and the last term widens the sigma to cover both.
+"""
 
 import math
-from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from msgspec import Struct
-from msgspec.structs import astuple, replace
+from msgspec.structs import replace
 
-from tropostream.atmosphere.raytrace.fit import Fitted
 from tropostream.atmosphere.zenith.saastamoinen import DELAY_M_PER_HPA
-from tropostream.engine.zenith.surface import ZenithEstimate, with_total
+from tropostream.engine.qc.verdict import Verdict
+from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
+from tropostream.engine.zenith.profile_series import ProfileAtTime, ProfileSeries, TracedProfile
+from tropostream.engine.zenith.stage import Context, Stage, Stages
+from tropostream.geodesy.site import Site
+from tropostream.geodesy.times import HOUR_S
 
-HOUR_S = 3600.0
-FRESH_S, STALE_S = 6 * HOUR_S, 12 * HOUR_S  # from the nearest profile: it has full weight, and none
-SWAP_S = 300.0
-_GRADIENT_S = 3 * HOUR_S  # a gradient fades sooner
-_ASCENT_S = 1800.0  # a sounding comes in over this long before its time
-_KEPT = 64
-
-# Against GNSS, weather models' and radiosondes' wet delays are usually within 10 to 20 mm. These sizes
-# are assumed from that. Time and distance from the profile add a random walk.
+_HYDROSTATIC_M, _S_PER_HPA, _KM_PER_HPA = 0.004, 2 * HOUR_S, 80.0
 _WET_FLOOR_M, _WET_SHARE = 0.007, 0.05
 _WET_M2_PER_S, _WET_M2_PER_KM = 0.007**2 / HOUR_S, 0.002**2
-_HYDROSTATIC_M = 0.004
+_STEP_S, _SWAP_STEP_S = 10.0, 1.0  # how often the delays are worked out: as a rule, and during a swap
+_NEAR_DEG, _NEAR_M = 0.1, 30.0  # how far an antenna may move and keep what was traced for it
 
 
-class TracedProfile(Struct, frozen=True):
-    """`time` is None for a profile that is meant for any time. `away_km` is None for a weather model."""
+class NewProfiles(Struct, frozen=True, kw_only=True):
+    """Profiles that have just been traced for `site`."""
 
-    time: float | None
-    fitted: Fitted
-    away_km: float | None
-
-
-class ProfileAtTime(Struct, frozen=True):
-    """The profiles' word at one moment, and the weight that it has."""
-
-    weight: float
-    fitted: Fitted
-    gap_s: float
-    away_km: float
-    time: float
+    traced: Sequence[TracedProfile]
+    site: Site
+    live: bool  # all of a replay's are known beforehand, and are kept however many they are
+    in_use: bool  # epochs have been served, whose successors must not jump
 
 
-def _between(a: ProfileAtTime | None, b: ProfileAtTime | None, towards_b: float) -> ProfileAtTime | None:
-    weights = (1 - towards_b) * a.weight if a else 0.0, towards_b * b.weight if b else 0.0
-    if not (total := sum(weights)):
-        return None
-    if a is None or b is None:
-        return (only := a or b) and replace(only, weight=total)
-    part = weights[1] / total
-    fitted = Fitted(*(x + part * (y - x) for x, y in zip(astuple(a.fitted), astuple(b.fitted), strict=True)))
-    gap_s, away_km = a.gap_s + part * (b.gap_s - a.gap_s), a.away_km + part * (b.away_km - a.away_km)
-    return ProfileAtTime(total, fitted, gap_s, away_km, b.time if part > 0.5 else a.time)
+class ProfileState(Struct, frozen=True):
+    """A site's profiles, and where they were traced for."""
+
+    series: ProfileSeries
+    site: Site
 
 
-def _alone(traced: TracedProfile, time: float, *, fades: bool = True) -> ProfileAtTime:
-    own_time, fitted = time if traced.time is None else traced.time, traced.fitted
-    gap_s = abs(time - own_time)
-    if not fades:
-        return ProfileAtTime(1.0, fitted, gap_s, 0.0, own_time)
-    kept = math.exp(-((gap_s / _GRADIENT_S) ** 2))
-    fitted = Fitted(*astuple(fitted)[:8], *(kept * tilt_m for tilt_m in astuple(fitted)[8:]))
-    weight = min(max((STALE_S - gap_s) / (STALE_S - FRESH_S), 0.0), 1.0)
-    return ProfileAtTime(weight, fitted, gap_s, traced.away_km or 0.0, own_time)
+class Profiles(Stage):
+    """The profile's hydrostatic delay only stands in for a barometer. Its rays also give the mapping."""
 
+    __slots__ = ("_site", "state")
 
-def _at(track: list[TracedProfile], time: float) -> ProfileAtTime | None:
-    """A model is interpolated between its times. A sounding was not known before its own, and only ages."""
-    at = bisect_right(track, time, key=lambda traced: traced.time or 0.0)
-    before, after = track[at - 1] if at else None, track[at] if at < len(track) else None
-    earlier = _alone(before, time) if before else None
-    if after is None or after.time is None:
-        return _between(earlier, None, 0.0)
-    if after.away_km is not None:
-        return _between(earlier, _alone(after, time), max(1 - (after.time - time) / _ASCENT_S, 0.0))
-    if before is None or before.time is None:
-        return _between(None, _alone(after, time), 1.0)
-    span_s = after.time - before.time
-    if span_s <= FRESH_S and before.away_km is None:
-        ends = _alone(before, time, fades=False), _alone(after, time, fades=False)
-        return _between(*ends, (time - before.time) / span_s)
-    crossing_s = min(span_s, FRESH_S)  # further apart, each holds its own ground and they hand over midway
-    towards = 0.5 + (time - (before.time + after.time) / 2) / crossing_s
-    return _between(earlier, _alone(after, time), min(max(towards, 0.0), 1.0))
+    source = "profile"
 
+    def __init__(self, context: Context) -> None:
+        self._site = context.site
+        self.state: ProfileState | None = None
 
-class Profiles(Struct, frozen=True):
-    """New profiles take over from `before` in the `SWAP_S` after `since`, by the station's clock."""
+    @property
+    def steady_until(self) -> float:
+        return -math.inf if self.state else math.inf
 
-    track: list[TracedProfile]
-    before: "Profiles | None" = None
-    since: float = -math.inf
+    def step_s(self, at: Clocks) -> float:
+        if self.state is None:
+            return super().step_s(at)
+        return _SWAP_STEP_S if self.state.series.swapping(at.weather - at.weather % _STEP_S) else _STEP_S
 
-    def with_more(self, traced: Iterable[TracedProfile], now: float | None) -> "Profiles":
-        """With `now`, they are eased in and only the nearest are kept. One replaces another of its time."""
-        by_time = {each.time or 0.0: each for each in (*self.track, *traced)}
-        kept = by_time if now is None else sorted(by_time, key=lambda time: abs(time - now))[:_KEPT]
-        track = [by_time[time] for time in sorted(kept)]
-        if now is None:
-            return Profiles(track)
-        if self.swapping(now) and now - self.since < 5:  # several files at once make one swap
-            return Profiles(track, self.before, self.since)
-        return Profiles(track, self._settled(now), now)
+    def move(self, site: Site) -> None:
+        self._site = site
+        if self.state and not self._near(self.state.site):
+            self.state = None
 
-    def _settled(self, now: float) -> "Profiles":
-        """Without the swaps that are over."""
-        return replace(self, before=self.before._settled(now) if self.before and self.swapping(now) else None)
+    def take(self, record: object, time: float, earlier: Stages) -> Sequence[Verdict]:
+        if isinstance(record, ProfileState) and self._near(record.site):
+            self.state = record
+        elif isinstance(record, NewProfiles) and self._near(record.site):
+            series = self.state.series if self.state else ProfileSeries([])
+            eased = record.live and (record.in_use or self.state is not None)
+            self.state = ProfileState(series.with_more(record.traced, time if eased else None), record.site)
+        return ()
 
-    def swapping(self, clock: float) -> bool:
-        return self.before is not None and abs(clock - self.since) < SWAP_S
+    def improve(self, estimate: ZenithEstimate, at: Clocks) -> ZenithEstimate:
+        if self.state is None:
+            return estimate
+        if (profile := self.state.series.at(at.epoch, at.weather)) is None:
+            return replace(estimate, reasons=estimate.reasons | {self.source: "stale"})
+        return self._weighed(estimate, profile)
 
-    def at(self, time: float, clock: float) -> ProfileAtTime | None:
-        if self.before is None or not self.swapping(clock):
-            return _at(self.track, time)
-        done = max(clock - self.since, 0.001) / SWAP_S
-        return _between(self.before.at(time, clock), _at(self.track, time), done)
+    def _near(self, there: Site) -> bool:
+        across_deg = abs(self._site.lat_deg - there.lat_deg) + abs(self._site.lon_deg - there.lon_deg)
+        return across_deg < _NEAR_DEG and abs(self._site.height_m - there.height_m) < _NEAR_M
 
-
-def with_profile(own: ZenithEstimate, share: ProfileAtTime | None) -> ZenithEstimate:
-    """Its delay is weighed against the station's own. Its hydrostatic part only stands in for a barometer."""
-    if share is None:
-        return replace(own, reasons=own.reasons | {"profile": "stale"})
-    fitted = share.fitted
-    drift_hpa = math.hypot(share.gap_s / HOUR_S / 2, share.away_km / 80)
-    dry_sigma_m = math.hypot(_HYDROSTATIC_M, DELAY_M_PER_HPA * drift_hpa)
-    dry = own.pressure_faded * own.zhd_sigma_m**2 / (own.zhd_sigma_m**2 + dry_sigma_m**2)
-    zhd_m = own.zhd_m + dry * (fitted.zhd_m - own.zhd_m)
-    wet_m2 = (_WET_FLOOR_M + _WET_SHARE * fitted.zwd_m) ** 2
-    wet_m2 += _WET_M2_PER_S * share.gap_s + _WET_M2_PER_KM * share.away_km
-    theirs_m2 = wet_m2 + (own.zhd_sigma_m + dry * (dry_sigma_m - own.zhd_sigma_m)) ** 2
-    own_m, own_m2 = own.zhd_m + own.zwd_m, own.ztd_sigma_m**2
-    weight = share.weight * own_m2 / (own_m2 + (1 - own.wet_faded) * theirs_m2)
-    # Their errors are partly the same, so the two together are called no better than the better one.
-    variance_m2 = max((1 - weight) ** 2 * own_m2 + weight**2 * theirs_m2, min(own_m2, theirs_m2))
-    apart_m = zhd_m + fitted.zwd_m - own_m  # beyond two sigma, one of them is wrong
-    variance_m2 += weight * (1 - weight) * max(apart_m**2 - 4 * (own_m2 + theirs_m2), 0.0)
-    split_m = own.zhd_m + share.weight * (zhd_m - own.zhd_m)
-    origin = own.origin | {"pressure": "profile"} if share.weight * dry > 0.5 else own.origin
-    return with_total(
-        replace(own, zhd_m=split_m, pressure_hpa=own.pressure_hpa * split_m / own.zhd_m, origin=origin),
-        own_m + weight * apart_m,
-        math.sqrt(variance_m2),
-        source="gnss" if own.source == "gnss" and weight < 0.5 else "profile",
-        measured_at=own.measured_at | {"profile": share.time},
-        wet_faded=own.wet_faded * (1 - share.weight),
-    )
+    def _weighed(self, own: ZenithEstimate, profile: ProfileAtTime) -> ZenithEstimate:
+        fitted = profile.fitted
+        drift_hpa = math.hypot(profile.gap_s / _S_PER_HPA, profile.away_km / _KM_PER_HPA)
+        dry_sigma_m = math.hypot(_HYDROSTATIC_M, DELAY_M_PER_HPA * drift_hpa)
+        dry_share = own.pressure_faded * own.zhd_sigma_m**2 / (own.zhd_sigma_m**2 + dry_sigma_m**2)
+        zhd_m = own.zhd_m + dry_share * (fitted.zhd_m - own.zhd_m)
+        wet_m2 = (_WET_FLOOR_M + _WET_SHARE * fitted.zwd_m) ** 2
+        wet_m2 += _WET_M2_PER_S * profile.gap_s + _WET_M2_PER_KM * profile.away_km
+        theirs_m2 = wet_m2 + (own.zhd_sigma_m + dry_share * (dry_sigma_m - own.zhd_sigma_m)) ** 2
+        own_m2, apart_m = own.ztd_sigma_m**2, zhd_m + fitted.zwd_m - own.ztd_m
+        weight = profile.weight * own_m2 / (own_m2 + (1 - own.wet_faded) * theirs_m2)
+        variance_m2 = max((1 - weight) ** 2 * own_m2 + weight**2 * theirs_m2, min(own_m2, theirs_m2))
+        variance_m2 += weight * (1 - weight) * max(apart_m**2 - 4 * (own_m2 + theirs_m2), 0.0)
+        split_m = own.zhd_m + profile.weight * (zhd_m - own.zhd_m)
+        origin = own.origin | {"pressure": self.source} if profile.weight * dry_share > 0.5 else own.origin
+        split = replace(
+            own, zhd_m=split_m, pressure_hpa=own.pressure_hpa * split_m / own.zhd_m, origin=origin
+        )
+        return split.with_total(
+            self.source,
+            weight,
+            ztd_m=own.ztd_m + weight * apart_m,
+            sigma_m=math.sqrt(variance_m2),
+            measured_at=own.measured_at | {self.source: profile.time},
+            wet_faded=own.wet_faded * (1 - profile.weight),
+            rays=fitted,
+            rays_weight=profile.weight,
+        )

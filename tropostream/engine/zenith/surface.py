@@ -1,323 +1,212 @@
-"""A station's weather: checked readings in, zenith delays with their uncertainty out."""
+"""The delay from a station's own weather sensors, fading into the climatology as their values age.
+
+A value is fresh for `qc.stale_s`. After that its `faded` share f runs from 0 to 1 in `qc.fade_s`, and
+
+    delay = w·measured + (1 − w)·usual,   w = (1 + cos πf) / 2
+"""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from tropostream.atmosphere.catalogue import DEFAULT_MODEL, Model
 from tropostream.atmosphere.common.climate import Climate
-from tropostream.atmosphere.common.height import LAPSE_K_PER_M, pressure_ratio
-from tropostream.atmosphere.common.vapour import saturation_hpa, vapour_hpa
-from tropostream.atmosphere.zenith import sigma as weather_sigma
-from tropostream.engine.qc import limits as qc_limits
-from tropostream.engine.qc.channel import Channel, Held
-from tropostream.engine.qc.limits import HUMIDITY, PRESSURE, TEMPERATURE
-from tropostream.engine.qc.verdict import QcSettings, Verdict
-from tropostream.engine.zenith.climatology import UsualAir
+from tropostream.atmosphere.common.vapour import saturation_hpa
+from tropostream.atmosphere.zenith.formulas import Formula
+from tropostream.atmosphere.zenith.sigma import zhd_sigma_m, zwd_sigma_m
+from tropostream.engine.network.neighbourhood import Suspicion
+from tropostream.engine.qc.channel import Held
+from tropostream.engine.qc.sensors import SensorHistory, Sensors
+from tropostream.engine.qc.verdict import Verdict
+from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
+from tropostream.engine.zenith.stage import Context, Stage, Stages
 from tropostream.formats.records import Reading
 from tropostream.geodesy.site import Site
 
 _SUSPECT_LOSS = 0.25  # puts a suspect pressure's sigma at half the climatology's
 
 
-class ZenithEstimate(Struct, frozen=True):
-    """Zenith delays at the antenna, and the weather behind them. The dictionaries are keyed by quantity."""
+class SurfaceState(Struct, frozen=True):
+    """What a checkpoint keeps of this stage."""
 
-    zhd_m: float
-    zwd_m: float
-    zhd_sigma_m: float
-    zwd_sigma_m: float
-    source: str
-    qc: dict[str, str]
-    reasons: dict[str, str]
-    measured_at: dict[str, float]
-    origin: dict[str, str]
-    pressure_hpa: float
-    temperature_c: float
-    humidity_pct: float
-    north_m: float = 0.0  # the horizontal gradient
-    east_m: float = 0.0
-    pressure_faded: float = 1.0  # from 0 for a fresh measurement to 1 for none
-    wet_faded: float = 1.0
-
-    @property
-    def ztd_sigma_m(self) -> float:
-        return math.hypot(self.zhd_sigma_m, self.zwd_sigma_m)
+    history: SensorHistory
+    suspicion: Suspicion
 
 
-def with_total(estimate: ZenithEstimate, ztd_m: float, sigma_m: float, **changes: Any) -> ZenithEstimate:
-    """The wet part takes up the change, unless that leaves it below zero and no barometer says otherwise."""
-    zhd_m = estimate.zhd_m if estimate.origin["pressure"] == "measured" else min(estimate.zhd_m, ztd_m)
-    zhd_sigma_m = min(estimate.zhd_sigma_m, sigma_m / 2)
-    zwd_sigma_m = math.sqrt(sigma_m**2 - zhd_sigma_m**2)
-    return replace(
-        estimate,
-        zhd_m=zhd_m,
-        zwd_m=ztd_m - zhd_m,
-        zhd_sigma_m=zhd_sigma_m,
-        zwd_sigma_m=zwd_sigma_m,
-        **changes,
-    )
+class _Worth(Struct, frozen=True):
+    """What a held value is still good for."""
+
+    weight: float = 0.0  # against the climatology
+    lost: float = 1.0  # the share of its information that is gone, which sets the sigma
+    faded: float = 1.0
 
 
-class WeatherState:
-    """Quality control and fallback for one antenna. Raises DomainError where the model is not defined.
+_WORTHLESS = _Worth()
 
-    `sensor_height_m` is the barometer's ellipsoidal height; None puts it at the antenna.
+
+class SurfaceWeather(Stage):
+    """The barometer weighs in the hydrostatic delay, and the hygrometer in the wet.
+
+    The thermometer only serves those two, and has no weight of its own.
     """
 
-    __slots__ = (
-        "_humidity",
-        "_model",
-        "_paired",
-        "_pressure",
-        "_proven",
-        "_rise_m",
-        "_settings",
-        "_site",
-        "_spread",
-        "_temperature",
-        "_usual",
-    )
+    __slots__ = ("_formula", "_neighbourhood", "_sensors", "_suspicion")
 
-    def __init__(
-        self,
-        site: Site,
-        settings: QcSettings,
-        sensor_height_m: float | None = None,
-        model: Model = DEFAULT_MODEL,
-    ) -> None:
-        self._settings, self._model = settings, model
-        self._rise_m = 0.0 if sensor_height_m is None else site.height_m - sensor_height_m
-        self._pressure, self._temperature, self._humidity = Channel(), Channel(), Channel()
-        self._paired: Held | None = None  # the temperature that goes with the held humidity
-        self._proven = False  # the barometer has shown that it reports station pressure
-        self._place(site)
+    source = "met"
+
+    def __init__(self, context: Context) -> None:
+        settings = context.settings
+        self._sensors = Sensors(context.site, settings.qc, settings.sensor_height_m)
+        # With a model that takes no sensors, their values are only checked.
+        self._formula = settings.model.formula if settings.model.uses_sensors else None
+        self._neighbourhood = context.neighbourhood if context.configured else None
+        self._suspicion = Suspicion()
+
+    @property
+    def state(self) -> SurfaceState:
+        return SurfaceState(self._sensors.history, self._suspicion)
 
     @property
     def last_time(self) -> float | None:
-        """The newest time observed. It goes back when the sensor's clock has."""
-        time = max(self._pressure.time, self._temperature.time, self._humidity.time)
-        return None if time == -math.inf else time
+        return self._sensors.last_time
 
     @property
     def steady_until(self) -> float:
-        """Until when its estimate stays as it is without a further reading, but for the season."""
-        channels = self._pressure, self._temperature, self._humidity
-        if self._paired is None or not all(each.held for each in channels):
-            return -math.inf
-        return min(self._paired.fresh_until, *(each.held.fresh_until for each in channels if each.held))
-
-    def dump(self) -> tuple[tuple[Channel, Channel, Channel], Held | None, bool]:
-        return (self._pressure, self._temperature, self._humidity), self._paired, self._proven
-
-    def load(self, channels: tuple[Channel, Channel, Channel], paired: Held | None, proven: bool) -> None:
-        (self._pressure, self._temperature, self._humidity), self._paired, self._proven = (
-            channels,
-            paired,
-            proven,
-        )
-
-    def forget_after(self, horizon: float) -> None:
-        """Start afresh with each quantity whose history lies in the future."""
-        channels = self._pressure, self._temperature, self._humidity
-        if any(each.time > horizon for each in channels):
-            kept = [Channel() if each.time > horizon else each for each in channels]
-            self._pressure, self._temperature, self._humidity = kept
-            self._paired = self._temperature.held
+        return -math.inf if self._suspicion.distrusted else self._sensors.fresh_until
 
     def move(self, site: Site) -> None:
-        """Follow a rover, whose sensors travel with it."""
-        climb_m = site.altitude_m - self._site.altitude_m
-        time = self.last_time
-        if climb_m and time is not None:
-            before = self._usual.plausible(time)
-            self._place(site)
-            after = self._usual.plausible(time)
-            self._pressure.datum += after.pressure_hpa - before.pressure_hpa
-            self._temperature.datum += after.temperature_c - before.temperature_c
-        else:
-            self._place(site)
+        self._sensors.move(site)
 
-    def observe(self, reading: Reading, time: float) -> list[Verdict]:
-        """Check each quantity that the reading holds, as measured at `time`."""
-        pressure_hpa, temperature_c = reading.pressure_hpa, reading.temperature_c
-        humidity_pct, settings = reading.humidity_pct, self._settings
-        self._follow_clock(reading, time)
-        usual = self._usual.plausible(time)
-        verdicts = []
-        if pressure_hpa is not None:
-            verdicts.append(self._judge_pressure(pressure_hpa, time, usual))
-        if temperature_c is not None:
-            doubt = qc_limits.doubt_temperature(temperature_c, usual.temperature_c, self._spread)
-            verdicts.append(self._temperature.judge(temperature_c, time, doubt, TEMPERATURE, settings))
-        air = self._temperature.held
-        if humidity_pct is not None:
-            doubt = None
-            if air and time <= air.fresh_until:
-                doubt = qc_limits.doubt_vapour(vapour_hpa(air.value, humidity_pct), usual.pressure_hpa)
-            verdicts.append(self._humidity.judge(humidity_pct, time, doubt, HUMIDITY, settings))
-        moisture = self._humidity.held
-        if moisture and time <= moisture.fresh_until and self._humidity.status != "rejected":
-            self._paired = air
+    def forget_after(self, time: float) -> None:
+        self._sensors.forget_after(time)
+
+    def take(self, record: object, time: float, earlier: Stages) -> Sequence[Verdict]:
+        if isinstance(record, SurfaceState):
+            self._sensors.history, self._suspicion = record.history, record.suspicion
+        if not isinstance(record, Reading):
+            return ()
+        verdicts = self._sensors.observe(record, time)
+        if time == self.last_time and (against := self._ask_neighbours(time, earlier)):
+            return [against if each.quantity == "pressure" else each for each in verdicts]
         return verdicts
 
-    def estimate(
-        self, time: float, season_time: float | None = None, *, barometer: bool = True
+    def improve(self, estimate: ZenithEstimate, at: Clocks) -> ZenithEstimate:
+        distrusted = self._suspicion.distrusted
+        estimate = self._measured(estimate, at.weather, barometer=not distrusted)
+        if distrusted and estimate.qc["pressure"] != "missing":
+            qc, reasons = {"pressure": "rejected"}, {"pressure": "neighbours"}
+            return replace(estimate, qc=estimate.qc | qc, reasons=estimate.reasons | reasons)
+        return estimate
+
+    def _ask_neighbours(self, time: float, earlier: Stages) -> Verdict | None:
+        """A verdict whenever the neighbours find against the barometer. A rover's is not checked."""
+        if self._neighbourhood is None or not self._neighbourhood.check_due(self._suspicion, time):
+            return None
+        own = self._measured(earlier.estimate(time), time, barometer=True)
+        if own.origin["pressure"] != "measured":
+            return None
+        self._suspicion, verdict = self._neighbourhood.check_barometer(
+            self._suspicion, own.measured_at["pressure"], own.zhd_m
+        )
+        return verdict
+
+    def _measured(self, estimate: ZenithEstimate, time: float, *, barometer: bool) -> ZenithEstimate:
+        if self._formula is None:
+            return self._with_verdicts(estimate, time, used=())
+        return self._weighed(estimate, self._formula, time, barometer)
+
+    def _weighed(
+        self, estimate: ZenithEstimate, formula: Formula, time: float, barometer: bool
     ) -> ZenithEstimate:
-        """Ages are measured at `time`; the climatology's season is that of `season_time`, if given."""
-        usual, typical_zwd_m = self._usual.modelled(time if season_time is None else season_time)
-        formula, ground = self._model.formula, self._usual.ground
-        if formula is None or not self._model.uses_sensors:
-            return self._unmeasured(time, usual, typical_zwd_m)
-        temperature_c, air_weight, _ = self._air(self._temperature.held, time, usual)
+        history, usual, ground = self._sensors.history, estimate.usual.climate, estimate.usual.ground
+        temperature_c, air = self._temperature(history.temperature.held, time, usual)
 
         pressure_hpa, zhd_m = usual.pressure_hpa, usual.zhd_m
-        pressure = self._pressure.held if barometer else None
-        pressure_weight, pressure_lost = self._worth(pressure, time)
-        if pressure_weight and (held := pressure):
-            measured_hpa = (held.value + (self._pressure.datum - held.datum)) * self._to_antenna(
-                temperature_c
-            )
-            pressure_hpa = _blend(measured_hpa, pressure_hpa, pressure_weight)
+        pressure = self._worth(history.pressure.held if barometer else None, time)
+        if pressure.weight and (held := history.pressure.held):
+            sensor_hpa = held.value + (history.pressure.datum - held.datum)
+            measured_hpa = sensor_hpa * self._sensors.to_antenna(temperature_c)
+            pressure_hpa = _blend(measured_hpa, pressure_hpa, pressure.weight)
             measured_zhd_m, _ = formula(ground, measured_hpa, temperature_c, 0.0, usual)
-            zhd_m = _blend(measured_zhd_m, zhd_m, pressure_weight)
+            zhd_m = _blend(measured_zhd_m, zhd_m, pressure.weight)
 
-        # Air measured colder than usual cannot hold the usual vapour.
+        # Air that is measured colder than usual cannot hold the usual vapour: `room` is the share that fits.
         saturated_hpa = saturation_hpa(temperature_c)
         room = 1.0
-        if air_weight and saturated_hpa < usual.vapour_hpa:
-            room = _blend(saturated_hpa / usual.vapour_hpa, 1.0, air_weight)
+        if air.weight and saturated_hpa < usual.vapour_hpa:
+            room = _blend(saturated_hpa / usual.vapour_hpa, 1.0, air.weight)
         zwd_m = measured_zwd_m = room * usual.zwd_m
-        humidity_pct = min(100 * room * usual.vapour_hpa / saturated_hpa, 100.0)  # `room` comes in gradually
-        moisture_weight, wet_lost = self._worth(self._humidity.held, time)
-        if moisture_weight and (held := self._humidity.held):
-            # What persists is the vapour, not the relative humidity, which the day's warmth halves.
-            paired_c, _, paired_lost = self._air(self._paired, min(time, held.fresh_until), usual)
+        humidity_pct = min(100 * room * usual.vapour_hpa / saturated_hpa, 100.0)
+        moisture = self._worth(history.humidity.held, time)
+        wet_lost = moisture.lost
+        if moisture.weight and (held := history.humidity.held):
+            # A held humidity keeps its vapour pressure, not its percentage, which the day's warmth halves.
+            paired_c, paired = self._temperature(history.paired, min(time, held.fresh_until), usual)
             measured_pct = held.value
             if paired_c != temperature_c:
                 kept_pct = held.value * saturation_hpa(paired_c) / saturated_hpa
                 measured_pct = min(kept_pct, max(held.value, 100.0))
-            _, measured_zwd_m = formula(
-                ground, pressure_hpa, temperature_c, measured_pct / 100 * saturated_hpa, usual
-            )
-            humidity_pct = _blend(measured_pct, humidity_pct, moisture_weight)
-            zwd_m = _blend(measured_zwd_m, zwd_m, moisture_weight)
-            wet_lost = max(wet_lost, paired_lost)
+            vapour_hpa = measured_pct / 100 * saturated_hpa
+            _, measured_zwd_m = formula(ground, pressure_hpa, temperature_c, vapour_hpa, usual)
+            humidity_pct = _blend(measured_pct, humidity_pct, moisture.weight)
+            zwd_m = _blend(measured_zwd_m, zwd_m, moisture.weight)
+            wet_lost = max(wet_lost, paired.lost)
 
-        qc, reasons, measured_at, origin = self._report(time, (pressure_weight, air_weight, moisture_weight))
-        return ZenithEstimate(
-            zhd_m,
-            zwd_m,
-            weather_sigma.zhd_sigma_m(self._spread.pressure_sigma_hpa, pressure_lost),
-            weather_sigma.zwd_sigma_m(measured_zwd_m, typical_zwd_m, wet_lost),
-            "met" if pressure_weight or air_weight or moisture_weight else "climatology",
-            qc,
-            reasons,
-            measured_at,
-            origin,
-            pressure_hpa,
-            temperature_c,
-            humidity_pct,
-            usual.north_m,
-            usual.east_m,
-            self._faded(pressure, time),
-            max(self._faded(self._humidity.held, time), self._faded(self._paired, time)),
+        worths = {"pressure": pressure, "temperature": air, "humidity": moisture}
+        estimate = replace(
+            estimate,
+            zhd_m=zhd_m,
+            zwd_m=zwd_m,
+            zhd_sigma_m=zhd_sigma_m(estimate.usual.pressure_sigma_hpa, pressure.lost),
+            zwd_sigma_m=zwd_sigma_m(measured_zwd_m, estimate.usual.typical_zwd_m, wet_lost),
+            weights=estimate.weights.giving(self.source, hydrostatic=pressure.weight, wet=moisture.weight),
+            pressure_hpa=pressure_hpa,
+            temperature_c=temperature_c,
+            humidity_pct=humidity_pct,
+            pressure_faded=pressure.faded,
+            wet_faded=max(moisture.faded, self._worth(history.paired, time).faded),
         )
+        return self._with_verdicts(estimate, time, [name for name, worth in worths.items() if worth.weight])
 
-    def _unmeasured(self, time: float, usual: Climate[float], typical_zwd_m: float) -> ZenithEstimate:
-        return ZenithEstimate(
-            usual.zhd_m,
-            usual.zwd_m,
-            weather_sigma.zhd_sigma_m(self._spread.pressure_sigma_hpa, 1.0),
-            weather_sigma.zwd_sigma_m(usual.zwd_m, typical_zwd_m, 1.0),
-            "climatology",
-            *self._report(time, (0.0, 0.0, 0.0)),
-            usual.pressure_hpa,
-            usual.temperature_c,
-            100 * usual.vapour_hpa / saturation_hpa(usual.temperature_c),
-            usual.north_m,
-            usual.east_m,
-        )
-
-    def _place(self, site: Site) -> None:
-        self._usual = UsualAir(site, self._model)
-        self._site = site
-        self._spread = qc_limits.variability(site.lat_deg)
-
-    def _follow_clock(self, reading: Reading, time: float) -> None:
-        """Once the sensor's clock has stepped back for good, forget what now lies in the future."""
-        channels = self._pressure, self._temperature, self._humidity
-        values = reading.pressure_hpa, reading.temperature_c, reading.humidity_pct
-        for channel, value in zip(channels, values, strict=True):
-            if value is not None and time < channel.time and channel.clock_stepped_back(time, self._settings):
-                self.forget_after(time + self._settings.stale_s)
-                return
-
-    def _judge_pressure(self, value_hpa: float, time: float, usual: Climate[float]) -> Verdict:
-        channel = self._pressure
-        usual_hpa = usual.pressure_hpa / self._to_antenna(usual.temperature_c)
-        # The proof holds only for an unbroken series: a jump may be a driver that switched fields.
-        proven = self._proven and channel.continues(value_hpa, time, PRESSURE)
-        doubt = qc_limits.doubt_pressure(value_hpa, usual_hpa, self._spread, proven)
-        verdict = channel.judge(value_hpa, time, doubt, PRESSURE, self._settings)
-        if verdict.status != "rejected":
-            self._proven = proven or qc_limits.rules_out_sea_level(value_hpa, usual_hpa)
-        return verdict
-
-    def _to_antenna(self, temperature_c: float) -> float:
-        """Pressure at the antenna over pressure at the barometer."""
-        if not self._rise_m:
-            return 1.0
-        return pressure_ratio(self._rise_m, temperature_c - LAPSE_K_PER_M * self._rise_m / 2)
-
-    def _faded(self, held: Held | None, time: float) -> float:
-        return 1.0 if held is None else min(max((time - held.fresh_until) / self._settings.fade_s, 0.0), 1.0)
-
-    def _worth(self, held: Held | None, time: float) -> tuple[float, float]:
-        """A held value's weight against climatology, and the share of its information that is lost."""
-        faded = self._faded(held, time)
-        if held is None or faded == 1:
-            return 0.0, 1.0
+    def _worth(self, held: Held | None, time: float) -> _Worth:
+        if (
+            held is None
+            or (faded := max((time - held.fresh_until) / self._sensors.settings.fade_s, 0.0)) >= 1
+        ):
+            return _WORTHLESS
         lost = _SUSPECT_LOSS if held.suspect else 0.0
-        return (1 + math.cos(math.pi * faded)) / 2, lost + (1 - lost) * faded
+        return _Worth(weight=(1 + math.cos(math.pi * faded)) / 2, lost=lost + (1 - lost) * faded, faded=faded)
 
-    def _air(self, held: Held | None, time: float, usual: Climate[float]) -> tuple[float, float, float]:
-        """The temperature to use, with its weight and loss."""
-        weight, lost = self._worth(held, time)
+    def _temperature(self, held: Held | None, time: float, usual: Climate[float]) -> tuple[float, _Worth]:
+        worth = self._worth(held, time)
         if held is None:
-            return usual.temperature_c, weight, lost
-        measured_c = held.value + (self._temperature.datum - held.datum)
-        return _blend(measured_c, usual.temperature_c, weight), weight, lost
+            return usual.temperature_c, worth
+        measured_c = held.value + (self._sensors.history.temperature.datum - held.datum)
+        return _blend(measured_c, usual.temperature_c, worth.weight), worth
 
-    def _report(
-        self, time: float, weights: tuple[float, float, float]
-    ) -> tuple[dict[str, str], dict[str, str], dict[str, float], dict[str, str]]:
+    def _with_verdicts(self, estimate: ZenithEstimate, time: float, used: Sequence[str]) -> ZenithEstimate:
+        """Adds each quantity's verdict, age and origin. Those in `used` have some weight."""
         qc: dict[str, str] = {}
         reasons: dict[str, str] = {}
         measured_at: dict[str, float] = {}
         origin: dict[str, str] = {}
-        channels = self._pressure, self._temperature, self._humidity
-        for name, channel, weight in zip(
-            ("pressure", "temperature", "humidity"), channels, weights, strict=True
-        ):
+        for name, channel in self._sensors.history.channels.items():
             status: str = channel.status
             if channel.time == -math.inf:
                 status = "missing"
-            elif time > channel.time + channel.fresh_s(self._settings):
+            elif time > channel.time + channel.fresh_s(self._sensors.settings):
                 status, reasons[name] = "missing", "stale"
             elif channel.reason:
                 reasons[name] = channel.reason
             qc[name] = status
             if channel.held:
                 measured_at[name] = channel.held.time
-            if not weight:
+            if name not in used:
                 origin[name] = "climatology"
             else:
                 origin[name] = "held" if status in ("missing", "rejected") else "measured"
-        return qc, reasons, measured_at, origin
+        return replace(estimate, qc=qc, reasons=reasons, measured_at=measured_at, origin=origin)
 
 
 def _blend(measured: float, usual: float, weight: float) -> float:

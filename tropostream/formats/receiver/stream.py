@@ -45,10 +45,10 @@ class Receiver:
         "_framer",
         "_gsv",
         "_now",
+        "_on_rtcm",
         "_out",
         "_toe_s",
         "heard_at",
-        "on_rtcm",
     )
 
     def __init__(
@@ -58,6 +58,7 @@ class Receiver:
         *,
         weeks: Weeks = lambda _: (),
         ephemerides: bool = True,
+        on_rtcm: OnRtcm | None = None,
     ) -> None:
         self._out: list[Record] = []
         self._framer = Framer()
@@ -68,7 +69,7 @@ class Receiver:
         self._now: float | None = None
         self._toe_s: float | None = None
         self.heard_at = 0.0
-        self.on_rtcm: OnRtcm | None = None
+        self._on_rtcm = on_rtcm
 
     def message(self, payload: bytes, now: float | None = None) -> Iterator[Record]:
         """Take one MQTT message: a JSON sky, or any piece of the stream."""
@@ -171,8 +172,8 @@ class Receiver:
         cycles, kind = self._cycles, rtcm.message_type(frame)
         observed = rtcm.observed(frame, kind)
         gps_s = self._calendar.date(observed, self._now) if observed else None
-        if self.on_rtcm is not None:
-            self.on_rtcm(frame, kind, observed, gps_s, self.heard_at)
+        if self._on_rtcm is not None:
+            self._on_rtcm(frame, kind, observed, gps_s, self.heard_at)
         if observed:
             if gps_s is None:
                 self._out.append(_UNDATED)

@@ -8,9 +8,10 @@ import numpy as np
 
 from tropostream.atmosphere.catalogue import DEFAULT_MODEL, MEASURED, Model
 from tropostream.atmosphere.common.height import pressure_ratio
-from tropostream.engine.engine import Engine, Observer
-from tropostream.engine.network.network import NetworkSettings
+from tropostream.engine.engine import Engine
+from tropostream.engine.network.offers import NetworkSettings
 from tropostream.engine.qc.limits import TEMPERATURE
+from tropostream.engine.results import Observer, ZenithUpdate
 from tropostream.engine.settings import Settings
 from tropostream.errors import InputError
 from tropostream.formats.records import Reading
@@ -113,6 +114,7 @@ def _checked(station: StationData, pairs: Pairs, model: Model, advance: Callable
         rows = pairs.weather[start : start + _BATCH].tolist()
         for time, *values in rows:
             engine.take_reading(alone, Reading(time, *(None if math.isnan(v) else v for v in values)), time)
-        ztd_m[start : start + _BATCH] = [out.message.zhd_m + out.message.zwd_m for out in engine.drain()]
+        zeniths = [result.zenith for result in engine.drain() if isinstance(result, ZenithUpdate)]
+        ztd_m[start : start + _BATCH] = [zenith.zhd_m + zenith.zwd_m for zenith in zeniths]
         advance(len(rows))
     return ztd_m[pairs.weather_at]

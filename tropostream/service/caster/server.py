@@ -7,29 +7,26 @@ import re
 import socket
 import ssl
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from hashlib import sha256
 from http import HTTPStatus
 from pathlib import Path
 
-from msgspec.structs import replace
 from prometheus_client.core import GaugeMetricFamily, Metric
 
+from tropostream.atmosphere.catalogue import Grids
 from tropostream.engine.engine import Engine
-from tropostream.engine.rtk.positioning_engines import consumer
-from tropostream.engine.station import Station
+from tropostream.engine.rtk.positioning_engines import positioning_engine
 from tropostream.errors import ConfigError, InputError
 from tropostream.formats.common.textfile import read_lines
 from tropostream.service.caster import protocol
 from tropostream.service.caster.metrics import CasterMetrics
 from tropostream.service.caster.mountpoint import Mountpoint
-from tropostream.service.caster.rover import Rover, Viewpoint
 from tropostream.service.config.credentials import load_certificate
-from tropostream.service.config.tables import CasterTable, Config, address
+from tropostream.service.config.tables import CasterTable, address
 from tropostream.service.monitoring.http import cannot_listen
 from tropostream.service.monitoring.metrics import Metrics
-from tropostream.service.pipeline.decoders import Decoders
-from tropostream.service.sources.pool import allow_open_files
+from tropostream.service.process import allow_open_files
 
 _MOUNTPOINT = re.compile(r"[A-Za-z0-9_.-]+")
 _REFRESH_S, _LONGEST_PAUSE_S = 5.0, 0.05
@@ -64,13 +61,12 @@ def read_logins(table: CasterTable) -> dict[bytes, bytes] | None:
 class Caster:
     """Making one opens its files, and raises ConfigError; `run` listens."""
 
-    def __init__(self, table: CasterTable, config: Config, engine: Engine, metrics: Metrics) -> None:
+    def __init__(self, table: CasterTable, grids: Grids, engine: Engine, metrics: Metrics) -> None:
         self._table = table
-        self._rover_settings = config.rover_settings
         self._engine = engine
         self._address = address("caster.listen", table.listen)
         try:
-            self._consumer = consumer(table.engine, config.grids)
+            self._reader = positioning_engine(table.engine, grids)
         except ConfigError as error:
             raise ConfigError(f"caster.engine: {error}") from None
         self._tls = _server_tls(table)
@@ -78,23 +74,21 @@ class Caster:
         self._unanswered: dict[asyncio.StreamWriter, None] = {}
         self._clients = 0
         self._metrics = CasterMetrics(metrics)
-        self.logins: dict[bytes, bytes] | None = {}
+        self._logins: dict[bytes, bytes] | None = {}  # nobody, until `reconfigure`
         metrics.collect(self._client_metrics)
 
-    def serve(self, stations: dict[str, Decoders]) -> None:
-        """Make these the mountpoints. The rovers of a station that is still there stay connected."""
-        for name in self._mountpoints.keys() - stations.keys():
-            for rover in self._mountpoints.pop(name).rovers:
-                rover.drop()
-        for name, decoders in stations.items():
-            if _MOUNTPOINT.fullmatch(name):
-                base = Viewpoint(decoders.station, self._consumer)
-                if name not in self._mountpoints:
-                    self._mountpoints[name] = Mountpoint(
-                        base, self._engine, self._table.slew_m_per_s, self._metrics
-                    )
-                self._mountpoints[name].base = base
-                decoders.relay_to(self._mountpoints[name])
+    def mountpoint(self, station_id: str) -> Mountpoint | None:
+        """A station's, made when it is first asked for. None for an id that NTRIP cannot name."""
+        if station_id not in self._mountpoints and _MOUNTPOINT.fullmatch(station_id):
+            relay = self._engine.relay(station_id, self._reader, self._table.slew_m_per_s)
+            self._mountpoints[station_id] = Mountpoint(relay, self._metrics)
+        return self._mountpoints.get(station_id)
+
+    def reconfigure(self, station_ids: Collection[str], logins: dict[bytes, bytes] | None) -> None:
+        """The rovers of a station that is still there stay connected."""
+        self._logins = logins
+        for name in self._mountpoints.keys() - station_ids:
+            self._mountpoints.pop(name).close()
 
     async def run(self) -> None:
         allow_open_files(self._table.max_clients + len(self._mountpoints) + 2 * _MOST_UNANSWERED)
@@ -114,7 +108,7 @@ class Caster:
             await self._refresh_rovers()
         finally:
             server.close()
-            self.serve({})
+            self.reconfigure((), {})
 
     async def _refresh_rovers(self) -> None:
         """One at a time, so that an epoch never waits for more than one."""
@@ -152,13 +146,13 @@ class Caster:
             result = "wrong_mountpoint" if asked.mountpoint else "source_table"
             if asked.mountpoint and asked.version == 2:
                 return result, protocol.refusal(2, HTTPStatus.NOT_FOUND)
-            login = self.logins is not None
+            login = self._logins is not None
             records = [
                 each.record(name, login=login) for name, each in self._mountpoints.items() if each.types
             ]
             return result, protocol.source_table(asked.version, records)
-        if self.logins is not None:
-            known = self.logins.get(asked.login.partition(b":")[0], b"")
+        if self._logins is not None:
+            known = self._logins.get(asked.login.partition(b":")[0], b"")
             if not hmac.compare_digest(sha256(asked.login).digest(), known):
                 await asyncio.sleep(_WRONG_PASSWORD_S if asked.login else 0)
                 return "wrong_password", protocol.refusal(asked.version, HTTPStatus.UNAUTHORIZED)
@@ -173,13 +167,7 @@ class Caster:
         connection = writer.get_extra_info("socket")
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        # The base's models, so that their own errors cancel in the difference.
-        settings = replace(self._rover_settings, model=mountpoint.base.station.settings.model)
-        station = Station("", settings, self._engine.network, configured=False)
-        rover = Rover(transport, Viewpoint(station, self._consumer), chunked=asked.version == 2)
-        rover.hear(asked.gga + b"\r\n" + rest)
-        mountpoint.refresh(rover)
-        mountpoint.rovers[rover] = None
+        rover = mountpoint.join(transport, asked.gga + b"\r\n" + rest, chunked=asked.version == 2)
         self._clients += 1
         try:
             while data := await reader.read(_UPSTREAM_BYTES_PER_S // 4):
@@ -190,7 +178,7 @@ class Caster:
                 await asyncio.sleep(began + len(data) / _UPSTREAM_BYTES_PER_S - time.monotonic())
         finally:
             self._clients -= 1
-            mountpoint.rovers.pop(rover, None)
+            mountpoint.leave(rover)
 
     def _client_metrics(self) -> Iterator[Metric]:
         clients = GaugeMetricFamily(
@@ -198,7 +186,7 @@ class Caster:
         )
         for name, mountpoint in self._mountpoints.copy().items():
             if mountpoint.types:
-                aimed = [rover.slew.aim is not None for rover in mountpoint.rovers.copy()]
+                aimed = [rover.rtk.corrected for rover in mountpoint.rovers.copy()]
                 clients.add_metric([name, "corrected"], sum(aimed))
                 clients.add_metric([name, "unaltered"], len(aimed) - sum(aimed))
         yield clients

@@ -60,7 +60,7 @@ def parse_config(document: dict[str, Any], folder: Path, grid_paths: dict[str, P
         {name: folder / path for name, path in asdict(file.grids).items() if path} | (grid_paths or {})
     )
     try:
-        rovers = Settings(file.sky, file.qc, model=choose(file.model, grids), base=file.rovers.base)
+        rovers = Settings(sky=file.sky, qc=file.qc, model=choose(file.model, grids), base=file.rovers.base)
     except ConfigError as error:
         raise ConfigError(f"model: {error}") from None
     stations: dict[str, StationConfig] = {}
@@ -77,26 +77,25 @@ def parse_config(document: dict[str, Any], folder: Path, grid_paths: dict[str, P
     for key, base in [("rovers", rovers.base), *((f"station {t.id!r}", t.base) for t in file.station)]:
         if base is not None and base not in stations:
             raise ConfigError(f"{key}: base {base!r} is not a configured station")
-    ztd_path = None if file.ztd.path is None else folder / file.ztd.path
-    archive_path = None if file.archive.path is None else folder / file.archive.path
-    caster = file.caster and _with_paths(file.caster, folder, "users_file", "cert_file", "key_file")
-    timers = {table.id: table.timer_s for table in file.station if table.timer_s}
-    mqtt = _mqtt(file.mqtt, folder)
     return Config(
-        mqtt,
-        listen,
-        file.rovers,
-        rovers,
-        stations,
-        ephemeris,
-        grids,
-        file.network,
-        ztd_path,
-        timers,
-        caster,
-        archive_path,
-        None if file.profile.path is None else folder / file.profile.path,
+        mqtt=_mqtt(file.mqtt, folder),
+        listen=listen,
+        rovers=file.rovers,
+        rover_settings=rovers,
+        stations=stations,
+        ephemeris=ephemeris,
+        grids=grids,
+        network=file.network,
+        timers={table.id: table.timer_s for table in file.station if table.timer_s},
+        caster=file.caster and _with_paths(file.caster, folder, "users_file", "cert_file", "key_file"),
+        ztd_path=_within(folder, file.ztd.path),
+        archive_path=_within(folder, file.archive.path),
+        profile_path=_within(folder, file.profile.path),
     )
+
+
+def _within(folder: Path, path: str | None) -> Path | None:
+    return None if path is None else folder / path
 
 
 def _inherit(document: dict[str, Any]) -> dict[str, Any]:
@@ -134,7 +133,7 @@ def _with_paths(table: T, folder: Path, *keys: str) -> T:
 
 
 def _ephemeris(table: EphemerisTable, folder: Path) -> EphemerisConfig:
-    path = None if table.path is None else folder / table.path
+    path = _within(folder, table.path)
     if table.feed is None:
         return EphemerisConfig(path)
     if isinstance(table.feed, str) and not is_url(table.feed):
@@ -186,12 +185,16 @@ def _station(table: StationTable, prefix: str, folder: Path, grids: Grids) -> St
         _check_topic(key, topic)
         if topic.startswith(f"{prefix}/out/"):
             raise ConfigError(f"{key}: {topic!r} is one of the service's own outputs")
-    return StationConfig(
-        table,
-        Settings(table.sky, table.qc, site, table.sensor_height_m, model, calibration, table.base),
-        own_topics,
-        sources,
+    settings = Settings(
+        sky=table.sky,
+        qc=table.qc,
+        site=site,
+        sensor_height_m=table.sensor_height_m,
+        model=model,
+        calibration=calibration,
+        base=table.base,
     )
+    return StationConfig(table, settings, own_topics, sources)
 
 
 def _check_serial_ports(stations: dict[str, StationConfig]) -> None:

@@ -7,22 +7,11 @@ from msgspec import Meta, Struct, field
 from msgspec.structs import replace
 
 from tropostream.atmosphere.catalogue import Grids, ModelSettings
-from tropostream.engine.network.network import NetworkSettings
+from tropostream.engine.network.offers import NetworkSettings
 from tropostream.engine.qc.verdict import QcSettings
 from tropostream.engine.settings import Settings, SkySettings
 from tropostream.errors import ConfigError
 from tropostream.service.config.source_urls import SourceSpec, SourceTable
-
-
-class CasterTable(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
-    listen: str = "127.0.0.1:2101"
-    engine: str = "rtklib-rtk"
-    users_file: str | None = None
-    cert_file: str | None = None
-    key_file: str | None = None
-    max_clients: Annotated[int, Meta(ge=1, le=100_000)] = 1000
-    slew_m_per_s: Annotated[float, Meta(ge=0.0001, le=1)] = 0.01
-
 
 VERSION = 1
 MAX_ID_LENGTH = 64
@@ -69,6 +58,16 @@ class Rovers(Table, frozen=True, kw_only=True):
 
 class Folder(Table, frozen=True, kw_only=True):
     path: str | None = None
+
+
+class CasterTable(Table, frozen=True, kw_only=True):
+    listen: str = "127.0.0.1:2101"
+    engine: str = "rtklib-rtk"
+    users_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    max_clients: Annotated[int, Meta(ge=1, le=100_000)] = 1000
+    slew_m_per_s: Annotated[float, Meta(ge=0.0001, le=1)] = 0.01
 
 
 class EphemerisTable(Table, frozen=True, kw_only=True):
@@ -158,7 +157,7 @@ class EphemerisConfig(Struct, frozen=True):
     source: SourceSpec | None = None
 
 
-class Config(Struct, frozen=True):
+class Config(Struct, frozen=True, kw_only=True):
     """A checked configuration. Paths in it are absolute."""
 
     mqtt: Mqtt

@@ -25,10 +25,10 @@ async def demo(seconds: float | None) -> None:
         document = {"mqtt": {"port": port}, "http": {"listen": "0"}, "station": STATIONS}
         config = parse_config(document, Path())
         worker, view = Worker(config), View()
-        devices = MqttClient(config.mqtt, ["tropostream/out/#"], view.take)
+        devices = MqttClient(config.mqtt, view, ["tropostream/out/#"])
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(worker.run()), group.create_task(devices.run())]
-            while not (worker.broker.ready and devices.ready):
+            while not (worker.client.ready and devices.ready):
                 await asyncio.sleep(0.02)
             with view.showing(port, worker.url):
                 await _simulate(devices, view, seconds)

@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from tropostream.service.demo.devices import FAILING, FAILS_AFTER_S
+from tropostream.service.mqtt.client import Session
 
 _MOST_ROWS = 12
 _COLOURS = {
@@ -26,13 +27,13 @@ _COLOURS = {
 Message = dict[str, Any]
 
 
-class View:
+class View(Session):
     def __init__(self) -> None:
         self._latest: dict[str, dict[str, Message]] = {"slant": {}, "zenith": {}}
         self._heading = ""
         self._live: Live | None = None
 
-    def take(self, topic: str, payload: bytes, _retained: bool) -> None:
+    def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         *_, station, kind = topic.split("/")
         if payload and kind in self._latest:
             self._latest[kind][station] = json.loads(payload)

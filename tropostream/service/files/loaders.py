@@ -47,12 +47,12 @@ def watches(config: Config, engine: Engine, problems: ProblemLog, wake: Callable
         for name, found in by_name.items():
             for station in by_short_name[short_name(name)]:
                 if same_station(station.id, name):
-                    engine.take_ztds(station, found, time.time())
+                    engine.take_measurements(station, found, time.time())
             wake()
             await asyncio.sleep(0)
 
     def placed() -> dict[Station, Site]:
-        return {each: each.place.site for each in engine.stations.values() if each.configured and each.place}
+        return {each: each.site for each in engine.stations.values() if each.configured and each.site}
 
     async def profiles(path: Path) -> None:
         if not (sites := {station.id: site for station, site in placed().items()}):
@@ -61,8 +61,10 @@ def watches(config: Config, engine: Engine, problems: ProblemLog, wake: Callable
             async for result in results:
                 if isinstance(result, Fault):
                     problems.shared_fault("profile", result)
-                elif (station := engine.stations.get(result[0])) and station.configured:
-                    engine.take_profiles(station, result[1], sites[station.id], time.time())
+                    continue
+                name, traced = result
+                if (station := engine.stations.get(name)) and station.configured:
+                    engine.take_profiles(station, traced, sites[name], time.time())
                     wake()
 
     kinds = {

@@ -14,13 +14,13 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from tropostream.engine.zenith.profile import TracedProfile
-from tropostream.engine.zenith.profile_tracing import nearest, traced
+from tropostream.engine.zenith.profile_series import TracedProfile
 from tropostream.errors import DomainError, InputError, TropostreamError
 from tropostream.formats.common.stations_csv import named_in, same_station
 from tropostream.formats.profiles import read_profiles
 from tropostream.formats.records import Fault
 from tropostream.geodesy.site import Site
+from tropostream.offline.profile_tracing import nearest, traced
 
 MOST_TIMES = 12  # of a file: those nearest the present
 _PATIENCE_S = 600.0  # for the file to be read, or one station to be traced

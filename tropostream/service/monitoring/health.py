@@ -1,20 +1,31 @@
-"""How a station's health is decided."""
+"""How a station's health is decided, and an index of every station by its health."""
 
 import asyncio
 import time
 from bisect import bisect_left, insort
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
+from tropostream.engine.network.offers import NETWORK
 from tropostream.engine.station import Station
 from tropostream.service.monitoring.history import History
+from tropostream.service.monitoring.problem_log import Complaint
 
 HEALTHS = ("down", "degraded", "warning", "waiting", "healthy")  # worst first
 SILENT_S = 90.0  # three epochs of a slow receiver
 RECENT_S = 60.0  # how long a complaint counts against a station
 _TIMER_TAKES_OVER_S = 30.0  # a correction this long after the last epoch was made by a timer
+_BATCH = 200
+_PAUSE_S = 0.1  # between batches: a round of 10,000 stations takes 5 s
+_SHORTEST_ROUND_S = 1.0
+_LONGEST_TIMER_S = 3600.0
+
+Complaints = Mapping[str, Complaint]
 
 
-def judge(station: Station, quiet_s: float | None, gap_s: float, now: float) -> tuple[str, str]:
+def judge(
+    station: Station, complaints: Complaints, quiet_s: float | None, gap_s: float, now: float
+) -> tuple[str, str]:
     """The health, and why in a few words.
 
     `quiet_s` is since the last correction, if there was one, and `gap_s` between the last two.
@@ -28,7 +39,7 @@ def judge(station: Station, quiet_s: float | None, gap_s: float, now: float) -> 
             return "down", "epochs are not being corrected" if heard else "corrections have stopped"
     failed, suspect, weather = [], [], False
     if zenith := station.zenith:
-        weather = bool(zenith.age_s.keys() - {"network"})
+        weather = bool(zenith.age_s.keys() - {NETWORK})
         for quantity, reason in zenith.reason.items():
             verdict = zenith.qc.get(quantity)
             if verdict == "rejected":
@@ -41,8 +52,8 @@ def judge(station: Station, quiet_s: float | None, gap_s: float, now: float) -> 
         return "degraded", ", ".join(failed)
     if suspect:
         return "warning", ", ".join(suspect)
-    if station.complaints:
-        at, kind = max((at, kind) for kind, (at, _) in station.complaints.items())
+    if complaints:
+        at, kind = max((complaint.time, kind) for kind, complaint in complaints.items())
         if abs(now - at) < RECENT_S:
             return "warning", f"recently: {kind}"
     if quiet_s is not None:
@@ -50,19 +61,20 @@ def judge(station: Station, quiet_s: float | None, gap_s: float, now: float) -> 
     return ("healthy", "zenith delay only") if weather else ("waiting", "no epoch or reading yet")
 
 
-_BATCH = 200
-_PAUSE_S = 0.1  # between batches: a round of 10,000 stations takes 5 s
-_SHORTEST_ROUND_S = 1.0
-_LONGEST_TIMER_S = 3600.0
+class Key(NamedTuple):
+    """Sorts ids without regard to case."""
 
-Key = tuple[str, str]  # an id without its case, and as it is
+    folded: str
+    id: str
 
 
 class Entry:
+    """One station in the index."""
+
     __slots__ = ("corrected_tick", "epochs", "gap_s", "health", "history", "key", "why")
 
     def __init__(self, station_id: str) -> None:
-        self.key: Key = station_id.casefold(), station_id
+        self.key = Key(station_id.casefold(), station_id)
         self.health = self.why = ""
         self.epochs = 0
         self.corrected_tick: float | None = None  # when its count of corrections was last seen to change
@@ -74,8 +86,20 @@ class Entry:
 
 
 class HealthIndex:
-    def __init__(self, stations: Mapping[str, Station]) -> None:
+    """It is kept in order a little at a time, so that no request has to sort.
+
+    `published` counts each id's slant messages.
+    """
+
+    def __init__(
+        self,
+        stations: Mapping[str, Station],
+        published: Mapping[str, int],
+        complaints: Callable[[Station], Complaints],
+    ) -> None:
         self._stations = stations
+        self._published = published
+        self._complaints = complaints
         self._groups: dict[str, list[Key]] = {health: [] for health in HEALTHS}
         self.entries: dict[str, Entry] = {}
 
@@ -103,10 +127,10 @@ class HealthIndex:
         entry = self.entries.get(station.id)
         if entry is None:
             entry = self.entries[station.id] = Entry(station.id)
-        if station.epochs != entry.epochs:
+        if (epochs := self._published.get(station.id, 0)) != entry.epochs:
             entry.gap_s = entry.quiet_s(tick) or entry.gap_s
-            entry.epochs, entry.corrected_tick = station.epochs, tick if station.epochs else None
-        health, entry.why = judge(station, entry.quiet_s(tick), entry.gap_s, now)
+            entry.epochs, entry.corrected_tick = epochs, tick if epochs else None
+        health, entry.why = judge(station, self._complaints(station), entry.quiet_s(tick), entry.gap_s, now)
         if health != entry.health:
             self._unlist(entry)
             entry.health = health
@@ -119,7 +143,7 @@ class HealthIndex:
         """By health, worst first, the ids that hold the text."""
         if not (text := text.casefold()):
             return self._groups
-        return {health: [key for key in keys if text in key[0]] for health, keys in self._groups.items()}
+        return {health: [key for key in keys if text in key.folded] for health, keys in self._groups.items()}
 
     def _unlist(self, entry: Entry) -> None:
         if group := self._groups.get(entry.health):

@@ -16,7 +16,9 @@ from tropostream.service.monitoring.station_metrics import station_text
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
-def application(own: Metrics, stations: Mapping[str, Station], problem: Callable[[], str]) -> web.Application:
+def application(
+    own: Metrics, stations: Mapping[str, Station], published: Mapping[str, int], problem: Callable[[], str]
+) -> web.Application:
     """`problem` says why the service is not ready, and is empty when it is."""
 
     async def metrics(request: web.Request) -> web.StreamResponse:
@@ -25,7 +27,7 @@ def application(own: Metrics, stations: Mapping[str, Station], problem: Callable
         with suppress(ConnectionError):
             await response.prepare(request)
             await response.write(await asyncio.to_thread(generate_latest, own.registry))
-            for piece in station_text(stations.values()):
+            for piece in station_text(stations.values(), published):
                 await response.write(piece)
                 await asyncio.sleep(0)
         return response

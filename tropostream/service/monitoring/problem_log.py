@@ -3,9 +3,13 @@
 import logging
 import time
 import traceback
+from collections.abc import Mapping
+from weakref import WeakKeyDictionary
 
-from tropostream.engine.engine import Observer
+from msgspec import Struct
+
 from tropostream.engine.qc.verdict import Verdict
+from tropostream.engine.results import Observer
 from tropostream.engine.station import Station
 from tropostream.formats.records import Fault
 from tropostream.service.monitoring.metrics import ROVERS, SHARED, Metrics
@@ -16,6 +20,13 @@ LINES_PER_S = 10  # and no more than this in all
 log = logging.getLogger("tropostream.input")
 
 
+class Complaint(Struct, frozen=True):
+    """The last thing of one kind that went wrong at a station."""
+
+    time: float
+    detail: str
+
+
 class ProblemLog(Observer):
     """All rovers share one label and one allowance of log lines, so they can grow neither."""
 
@@ -23,6 +34,11 @@ class ProblemLog(Observer):
         self._metrics = metrics
         self._logged: dict[tuple[str, str], tuple[float, int]] = {}
         self._second = self._lines = 0
+        self._complaints: WeakKeyDictionary[Station, dict[str, Complaint]] = WeakKeyDictionary()
+
+    def complaints(self, station: Station) -> Mapping[str, Complaint]:
+        """By kind, for the status page."""
+        return self._complaints.get(station, {})
 
     def fault(self, station: Station, feed: str, fault: Fault) -> None:
         self._metrics.parse_errors.labels(_label(station), feed, fault.reason).inc()
@@ -59,7 +75,7 @@ class ProblemLog(Observer):
 
     def _log(self, station: Station | None, what: str, detail: str) -> None:
         if station is not None:
-            station.complaints[what] = time.time(), detail
+            self._complaints.setdefault(station, {})[what] = Complaint(time.time(), detail)
         tick = time.monotonic()
         if int(tick) != self._second:
             self._second, self._lines = int(tick), 0

@@ -5,7 +5,7 @@ takes seconds and a hundred megabytes.
 """
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from tropostream.engine.station import Station
 from tropostream.formats.messages import Zenith
@@ -27,10 +27,6 @@ def _verdicts(zenith: Zenith) -> Samples:
         yield f',quantity="{quantity}",status="{status}",reason="{zenith.reason.get(quantity, "none")}"', 1
 
 
-_OF_STATION: list[tuple[str, str, Callable[[Station, float], Samples]]] = [
-    ("station_epochs_total", "Slant messages published.", lambda station, _: [("", station.epochs)]),
-    ("input_age_seconds", "Since the last epoch, or the last accepted value.", _ages),
-]
 _OF_ZENITH: list[tuple[str, str, Callable[[Zenith], Samples]]] = [
     (
         "station_info",
@@ -56,11 +52,12 @@ _OF_ZENITH: list[tuple[str, str, Callable[[Zenith], Samples]]] = [
 ]
 
 
-def station_text(stations: Iterable[Station]) -> Iterator[bytes]:
+def station_text(stations: Iterable[Station], published: Mapping[str, int]) -> Iterator[bytes]:
     """Prometheus's text format, in pieces."""
     named = [(s.id.replace("\\", "\\\\").replace('"', '\\"'), s) for s in stations if s.configured]
-    for name, text, of_station in _OF_STATION:
-        yield from _family(name, text, named, lambda station, read=of_station: read(station, time.time()))
+    counted, aged = "Slant messages published.", "Since the last epoch, or the last accepted value."
+    yield from _family("station_epochs_total", counted, named, lambda s: [("", published.get(s.id, 0))])
+    yield from _family("input_age_seconds", aged, named, lambda station: _ages(station, time.time()))
     for name, text, of_zenith in _OF_ZENITH:
         yield from _family(
             name, text, named, lambda station, read=of_zenith: read(station.zenith) if station.zenith else ()

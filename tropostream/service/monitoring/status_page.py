@@ -9,8 +9,11 @@ from pathlib import PurePath
 
 from aiohttp import web
 
+from tropostream.engine.results import Result
 from tropostream.engine.station import Station
 from tropostream.service.monitoring.health import HEALTHS, HealthIndex
+from tropostream.service.monitoring.latest_skies import LatestSkies
+from tropostream.service.monitoring.problem_log import ProblemLog
 from tropostream.service.monitoring.views import detail, row
 
 PAGE_ROWS = 50
@@ -28,12 +31,26 @@ _HEADERS = {
 
 
 class StatusPage:
-    """`stations` is the engine's own, and may change at any time. `about` describes the worker."""
+    """An output of the engine. `stations` is the engine's own, and may change at any time.
 
-    def __init__(self, stations: Mapping[str, Station], about: Callable[[], dict[str, object]]) -> None:
+    `published` counts each id's slant messages, and `about` describes the worker.
+    """
+
+    def __init__(
+        self,
+        stations: Mapping[str, Station],
+        published: Mapping[str, int],
+        problems: ProblemLog,
+        about: Callable[[], dict[str, object]],
+    ) -> None:
         self._stations = stations
+        self._problems = problems
         self._about = about
-        self._index = HealthIndex(stations)
+        self._index = HealthIndex(stations, published, problems.complaints)
+        self._skies = LatestSkies()
+
+    def take(self, result: Result) -> None:
+        self._skies.take(result)
 
     def add_routes(self, app: web.Application) -> None:
         for asset in (files(__package__) / "assets").iterdir():
@@ -79,7 +96,8 @@ class StatusPage:
         if station is None:
             return _json(None)
         now, tick = time.time(), time.monotonic()
-        return _json(detail(station, self._index.visit(station, now, tick), now, tick))
+        entry, sky = self._index.visit(station, now, tick), self._skies.view(station.id)
+        return _json(detail(station, entry, sky, self._problems.complaints(station), now, tick))
 
 
 async def _asset(body: bytes, kind: str, _: web.Request) -> web.Response:

@@ -1,12 +1,9 @@
 """What the page is told of a station. Fields are picked by name, so that a rover's position stays out."""
 
-import msgspec
-
 from tropostream.engine.station import Station
 from tropostream.formats.messages import Zenith
-from tropostream.service.monitoring.health import Entry
+from tropostream.service.monitoring.health import Complaints, Entry
 
-_SKY = "time", "sat", "elevation_deg", "azimuth_deg", "slant_m", "sigma_m", "sat_geometry", "no_signal"
 _WEATHER = {"pressure": "pressure_hpa", "temperature": "temperature_c", "humidity": "humidity_pct"}
 _QUOTING_POSITION = "bad_position", "outside_model"
 _WITHHELD = "the details could give the rover's position, and are in the log"
@@ -26,17 +23,23 @@ def row(station: Station, entry: Entry, tick: float) -> dict[str, object]:
     }
 
 
-def detail(station: Station, entry: Entry, now: float, tick: float) -> dict[str, object]:
+def detail(
+    station: Station,
+    entry: Entry,
+    sky: dict[str, object] | None,
+    complaints: Complaints,
+    now: float,
+    tick: float,
+) -> dict[str, object]:
     zenith = station.zenith
-    slant = msgspec.json.decode(station.slant_json) if station.slant_json else None
     return row(station, entry, tick) | {
         "position": [zenith.lat_deg, zenith.lon_deg, zenith.height_m]
         if zenith and station.configured
         else None,
         "zenith": _zenith(zenith, now - station.zenith_time) if zenith else None,
-        "sky": {name: slant[name] for name in _SKY} if slant else None,
+        "sky": sky,
         "history": entry.history.points(tick),
-        "complaints": _complaints(station, now),
+        "complaints": _complaints(station, complaints, now),
     }
 
 
@@ -62,10 +65,14 @@ def _zenith(zenith: Zenith, age_s: float) -> dict[str, object]:
     }
 
 
-def _complaints(station: Station, now: float) -> list[dict[str, object]]:
+def _complaints(station: Station, complaints: Complaints, now: float) -> list[dict[str, object]]:
     """Newest first."""
     withheld = () if station.configured else _QUOTING_POSITION
     return [
-        {"kind": kind, "age_s": now - at, "detail": _WITHHELD if kind in withheld else text[:_LONGEST_DETAIL]}
-        for kind, (at, text) in sorted(station.complaints.items(), key=lambda item: -item[1][0])
+        {
+            "kind": kind,
+            "age_s": now - each.time,
+            "detail": _WITHHELD if kind in withheld else each.detail[:_LONGEST_DETAIL],
+        }
+        for kind, each in sorted(complaints.items(), key=lambda item: -item[1].time)
     ]

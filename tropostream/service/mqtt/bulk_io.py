@@ -12,8 +12,12 @@ from collections.abc import Callable
 
 import aiomqtt
 import paho.mqtt.client as paho
+from msgspec import Struct
 
-_PUBLISH, _RETAIN = 0x30, 0x01
+MAX_UNSENT_BYTES = 32 << 20
+MAX_UNSENT_S = 2.0
+_READ_BYTES = 256 << 10
+_PUBLISH, _RETAIN = 0x30, 0x01  # of MQTT 3.1.1 at QoS 0; every other packet is left to the library
 
 OnMessage = Callable[[str, bytes, bool], None]
 
@@ -73,9 +77,10 @@ class Splitter:
         self._rest, self._skip = data[at:], max(at - size, 0)
 
 
-MAX_UNSENT_BYTES = 32 << 20
-MAX_UNSENT_S = 2.0
-_READ_BYTES = 256 << 10
+class _Unsent(Struct, frozen=True):
+    info: paho.MQTTMessageInfo
+    size: int
+    tick: float
 
 
 class BulkIo:
@@ -87,7 +92,7 @@ class BulkIo:
         self._receive = inner._sock_recv
         self._ended = False
         self._packets: list[bytes] = []
-        self._unsent: deque[tuple[paho.MQTTMessageInfo, int, float]] = deque()
+        self._unsent: deque[_Unsent] = deque()
         self._unsent_bytes = 0
         self.congested = False
         self.drained_at = time.monotonic()
@@ -137,13 +142,13 @@ class BulkIo:
             data, info = b"".join(self._packets), paho.MQTTMessageInfo(0)
             self._paho._packet_queue(paho.PUBLISH, data, 0, 0, info)
             self._paho.loop_write()
-            unsent.append((info, len(data), tick))
+            unsent.append(_Unsent(info, len(data), tick))
             self._unsent_bytes += len(data)
         self._packets.clear()
-        while unsent and unsent[0][0].is_published():
-            self._unsent_bytes -= unsent.popleft()[1]
+        while unsent and unsent[0].info.is_published():
+            self._unsent_bytes -= unsent.popleft().size
         self.congested = self._unsent_bytes > MAX_UNSENT_BYTES or bool(
-            unsent and tick - unsent[0][2] > MAX_UNSENT_S
+            unsent and tick - unsent[0].tick > MAX_UNSENT_S
         )
 
 

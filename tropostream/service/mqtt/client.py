@@ -4,7 +4,7 @@ import asyncio
 import logging
 import socket
 import time
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import cycle
 
 import aiomqtt
@@ -12,7 +12,7 @@ import aiomqtt
 from tropostream.service.backoff import Backoff
 from tropostream.service.config.credentials import client_tls, secret
 from tropostream.service.config.tables import Mqtt
-from tropostream.service.mqtt.bulk_io import BulkIo, OnMessage, Splitter, hang_up, publish_packet, quieten
+from tropostream.service.mqtt.bulk_io import BulkIo, Splitter, hang_up, publish_packet, quieten
 
 MAX_MESSAGE_BYTES = 1 << 20
 _LONGEST_WAIT_S = 5.0
@@ -26,34 +26,50 @@ _library_log = logging.getLogger(__name__ + ".library")
 _library_log.disabled = True  # every failure also reaches `run` as an exception
 
 
-async def _nothing() -> None:
-    pass
+class Session:
+    """What the client's owner does at each point of a connection."""
+
+    async def before_subscribing(self) -> None:
+        """The connection is made, and no message has come yet."""
+
+    def on_ready(self) -> None:
+        """The topics are subscribed to."""
+
+    def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        pass
+
+    def on_oversize(self, topic: str, size: int) -> None:
+        """A message over `MAX_MESSAGE_BYTES` has been skipped."""
+
+    def on_leaving(self) -> None:
+        """The last chance to publish."""
 
 
 class MqttClient:
-    """Stays connected and subscribed while `run` runs. `on_message` gets topic, payload and retain flag.
+    """Stays connected and subscribed while `run` runs.
 
-    On each connection `before` is awaited, then the topics are subscribed to, then `after` is called.
     `will` is a topic and payload that the broker retains if the connection is lost, or that we do on leaving.
     """
 
-    def __init__(self, settings: Mqtt, topics: Iterable[str], on_message: OnMessage) -> None:
+    def __init__(
+        self,
+        settings: Mqtt,
+        session: Session,
+        topics: Iterable[str] = (),
+        will: tuple[str, bytes] | None = None,
+    ) -> None:
         self._settings = settings
         self._password = secret("mqtt.password", settings.password_env, settings.password_file)
         self._tls = None
         if settings.tls:
             self._tls = client_tls("mqtt.", settings.ca_file, settings.cert_file, settings.key_file)
+        self._session = session
         self._topics = set(topics)
-        self._on_message = on_message
+        self._will = will
         self._client: aiomqtt.Client | None = None
-        self._line: BulkIo | None = None
+        self._io: BulkIo | None = None
         self._fetched: dict[str, bytes | None] = {}
         self._fetching = asyncio.Lock()
-        self.before: Callable[[], Awaitable[None]] = _nothing
-        self.after: Callable[[], None] = lambda: None
-        self.on_oversize: Callable[[str, int], None] = lambda _topic, _size: None
-        self.will: tuple[str, bytes] | None = None
-        self.on_leaving: Callable[[], None] = lambda: None
         self.ready = False
         self.connections = 0
         self.problem = "not connected yet"
@@ -74,7 +90,7 @@ class MqttClient:
                     log.warning("broker at %s: %s; will keep trying", where, self.problem)
                 problems[where] = self.problem
             finally:
-                self.ready, self._client, self._line = False, None, None
+                self.ready, self._client, self._io = False, None, None
                 hang_up(client)
             if attempt % len(addresses) == 0:
                 await backoff.wait()
@@ -90,7 +106,7 @@ class MqttClient:
             keepalive=settings.keepalive_s,
             timeout=_CONNECT_S,
             tls_context=self._tls,
-            will=self.will and aiomqtt.Will(*self.will, retain=True),
+            will=self._will and aiomqtt.Will(*self._will, retain=True),
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             logger=_library_log,
         )
@@ -98,28 +114,28 @@ class MqttClient:
         return client
 
     async def _serve(self, client: aiomqtt.Client, where: str, backoff: Backoff) -> None:
-        splitter = Splitter(self._deliver, self.on_oversize, MAX_MESSAGE_BYTES)
-        self._client, self._line = client, BulkIo(client, splitter)
+        splitter = Splitter(self._deliver, self._session.on_oversize, MAX_MESSAGE_BYTES)
+        self._client, self._io = client, BulkIo(client, splitter)
 
         async def begin() -> None:
-            await self.before()
+            await self._session.before_subscribing()
             await _subscribe(client, sorted(self._topics))
             self.ready, self.problem = True, ""
             self.connections += 1
             backoff.connected()
             log.info("connected to the broker at %s", where)
-            self.after()
+            self._session.on_ready()
 
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(begin())
-                await anext(client.messages)  # nothing is queued there: this raises when the line drops
+                await anext(client.messages)  # nothing is queued there: this raises when the connection drops
         except ExceptionGroup as group:
             raise group.exceptions[0] from None
         except asyncio.CancelledError:
-            self.on_leaving()
-            if self.will:
-                self.publish(*self.will, retain=True)
+            self._session.on_leaving()
+            if self._will:
+                self.publish(*self._will, retain=True)
             self.flush()
             raise
 
@@ -127,7 +143,7 @@ class MqttClient:
         if self._fetched and topic in self._fetched:
             self._fetched[topic] = payload
         else:
-            self._on_message(topic, payload, retained)
+            self._session.on_message(topic, payload, retained)
 
     async def retained(self, topics: Sequence[str]) -> dict[str, bytes]:
         """What the broker holds on these topics; nothing if there is no connection."""
@@ -137,10 +153,9 @@ class MqttClient:
             self._fetched = fetched = dict.fromkeys(topics)
             try:
                 await _subscribe(client, topics)
-                count = -1
-                while (
-                    count < (count := sum(payload is not None for payload in fetched.values())) < len(topics)
-                ):
+                before = None  # wait until all have come, or none has for a while
+                while (missing := list(fetched.values()).count(None)) and missing != before:
+                    before = missing
                     await asyncio.sleep(_RETAINED_QUIET_S)
                 await _unsubscribe(client, topics)
             finally:
@@ -156,22 +171,22 @@ class MqttClient:
     @property
     def drained_at(self) -> float:
         """A monotonic time before which nothing that is now being delivered can have arrived."""
-        return self._line.drained_at if self._line else time.monotonic()
+        return self._io.drained_at if self._io else time.monotonic()
 
     def read_ahead(self, most_reads: int = 8) -> None:
-        if self._line is not None:
-            self._line.read(most_reads)
+        if self._io is not None:
+            self._io.read(most_reads)
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> bool:
         """Queue a message for `flush`. False if there is no connection or the broker is not keeping up."""
-        if (line := self._line) is None or line.congested:
+        if (io := self._io) is None or io.congested:
             return False
-        line.write(publish_packet(topic, payload, retain))
+        io.write(publish_packet(topic, payload, retain))
         return True
 
     def flush(self) -> None:
-        if self._line is not None:
-            self._line.flush()
+        if self._io is not None:
+            self._io.flush()
 
 
 MqttError = aiomqtt.MqttError

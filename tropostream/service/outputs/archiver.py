@@ -8,11 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from tropostream.engine.station import Station
+from tropostream.encoding.archive import Series, StationArchive
+from tropostream.engine.results import Result, ZenithUpdate
 from tropostream.errors import InputError
 from tropostream.formats.archive.daily_file import append
-from tropostream.formats.messages import Zenith
-from tropostream.offline.archive import Series, StationArchive
 from tropostream.service.monitoring.metrics import Metrics
 from tropostream.service.monitoring.problem_log import REPEAT_S
 
@@ -40,10 +39,11 @@ class Archiver:
         )
         metrics.counter("archive_errors", "Failed attempts to archive.", lambda: self._errors)
 
-    def take(self, station: Station, zenith: Zenith) -> None:
+    def take(self, result: Result) -> None:
         """Touches no file, and never raises."""
-        if not station.configured:
+        if not (isinstance(result, ZenithUpdate) and result.station.configured):
             return
+        station, zenith = result.station, result.zenith
         if (archive := self._stations.get(station.id)) is None:
             archive = self._stations[station.id] = StationArchive()
         now = self._heard_at[station.id] = time.monotonic()

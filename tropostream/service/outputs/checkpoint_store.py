@@ -4,9 +4,14 @@ import asyncio
 import logging
 import time
 from collections.abc import Iterable
+from itertools import islice
+from weakref import WeakSet
 
-from tropostream.encoding.checkpoint import restore, save
+from msgspec import Struct
+
+from tropostream.encoding import checkpoint
 from tropostream.engine.engine import Engine
+from tropostream.engine.results import Result, StationRemoved, ZenithUpdate
 from tropostream.engine.station import Station
 from tropostream.formats.messages import Zenith
 from tropostream.service.monitoring.metrics import Metrics
@@ -20,57 +25,65 @@ _ROUTINE_S = 30.0  # between checkpoints while the readings change nothing
 log = logging.getLogger(__name__)
 
 
+class _Saved(Struct, frozen=True):
+    """What a station's zenith message said when its checkpoint was written."""
+
+    ztd_m: float
+    source: str
+    qc: dict[str, str]
+
+    def stands_for(self, zenith: Zenith) -> bool:
+        return abs(zenith.ztd_m - self.ztd_m) <= _MOVED_M and (zenith.source, zenith.qc) == (
+            self.source,
+            self.qc,
+        )
+
+
 class CheckpointStore:
-    def __init__(self, prefix: str, engine: Engine, broker: MqttClient, metrics: Metrics) -> None:
+    """A station whose delay or verdicts have changed is written at once, and any other now and then."""
+
+    def __init__(self, prefix: str, engine: Engine, client: MqttClient, metrics: Metrics) -> None:
         self._prefix = f"{prefix}/state/"
         self._engine = engine
-        self._broker = broker
+        self._client = client
         self._metrics = metrics
-        self._urgent: dict[Station, None] = {}  # ordered sets
-        self._routine: dict[Station, None] = {}
-        self._saved: dict[Station, tuple[float, tuple[object, ...]]] = {}
-        self._sought: set[Station] = set()
+        self._urgent: dict[str, None] = {}  # these two are ordered sets of ids
+        self._routine: dict[str, None] = {}
+        self._saved: dict[str, _Saved] = {}
+        self._sought: WeakSet[Station] = WeakSet()
 
-    def changed(self, station: Station, zenith: Zenith) -> None:
-        if not (station.configured and zenith.age_s.keys() - {"network", "profile"}):
-            return
-        ztd_m, verdicts = self._saved.get(station, (0.0, ()))
-        moved = abs(zenith.ztd_m - ztd_m) > _MOVED_M or verdicts != _verdicts(zenith)
-        (self._urgent if moved else self._routine)[station] = None
+    def take(self, result: Result) -> None:
+        if isinstance(result, ZenithUpdate) and result.station.configured and result.station.has_input:
+            saved = self._saved.get(result.station.id)
+            (self._routine if saved and saved.stands_for(result.zenith) else self._urgent)[
+                result.station.id
+            ] = None
+        elif isinstance(result, StationRemoved) and result.station.configured:
+            self._saved.pop(result.station.id, None)
+            self._client.publish(self._prefix + result.station.id, b"", retain=True)
 
-    def all_changed(self) -> None:
-        """A broker that is new to us may hold none."""
+    def republish(self) -> None:
+        """For a broker that has restarted, or is new to us, and so may hold none."""
         self._urgent |= dict.fromkeys(self._saved)
 
-    def forget(self, station: Station, *, erase: bool) -> None:
-        for each in (self._urgent, self._routine, self._saved):
-            each.pop(station, None)
-        self._sought.discard(station)
-        if erase:
-            self._broker.publish(self._prefix + station.id, b"", retain=True)
+    def hand_over(self, before: Station, after: Station) -> None:
+        """A reconfigured station keeps as much of its state as still holds."""
+        self._saved.pop(before.id, None)
+        if before.has_input:
+            self._resume(after, checkpoint.save(before))
 
     async def restore(self) -> None:
         """For each station that has not been sought before, and has had no input of its own."""
         stations = [s for s in self._engine.stations.values() if s.configured and s not in self._sought]
-        found = await self._broker.retained([self._prefix + station.id for station in stations])
+        found = await self._client.retained([self._prefix + station.id for station in stations])
         for count, station in enumerate(stations):
             self._sought.add(station)
             payload = found.pop(self._prefix + station.id, None)
-            if payload and not station.has_input and self.adopt(station, payload):
+            waiting = self._engine.stations.get(station.id) is station and not station.has_input
+            if payload and waiting and self._resume(station, payload):
                 self._metrics.checkpoints.labels("restored").inc()
             if count % 100 == 99:
                 await asyncio.sleep(0)
-
-    def adopt(self, station: Station, payload: bytes) -> bool:
-        try:
-            restore(station, payload)
-        except ValueError as error:
-            self._metrics.checkpoints.labels("unusable").inc()
-            log.warning("%s: starting afresh, since its checkpoint cannot be used: %s", station.id, error)
-            return False
-        self._sought.add(station)
-        self._engine.resume(station, time.time())
-        return True
 
     async def run(self) -> None:
         routine_at = time.monotonic()
@@ -79,22 +92,31 @@ class CheckpointStore:
             if time.monotonic() - routine_at > _ROUTINE_S:
                 routine_at = time.monotonic()
                 self._urgent |= self._routine
-            if self._broker.ready:
-                self._write([station for station, _ in zip(self._urgent, range(_MOST_A_TICK), strict=False)])
+            if self._client.ready:
+                self._write(list(islice(self._urgent, _MOST_A_TICK)))
 
     def write_all(self) -> None:
         self._write(list(self._urgent | self._routine))
 
-    def _write(self, stations: Iterable[Station]) -> None:
-        for station in stations:
-            payload, zenith = save(station), station.zenith
-            if payload and zenith and self._broker.publish(self._prefix + station.id, payload, retain=True):
-                self._urgent.pop(station, None)
-                self._routine.pop(station, None)
-                self._saved[station] = zenith.ztd_m, _verdicts(zenith)
+    def _resume(self, station: Station, payload: bytes) -> bool:
+        try:
+            chain = checkpoint.load(station, payload)
+        except ValueError as error:
+            self._metrics.checkpoints.labels("unusable").inc()
+            log.warning("%s: starting afresh, since its checkpoint cannot be used: %s", station.id, error)
+            return False
+        self._sought.add(station)
+        self._engine.resume(station, chain, time.time())
+        return True
+
+    def _write(self, names: Iterable[str]) -> None:
+        for name in names:
+            station = self._engine.stations.get(name)
+            if station and station.configured and station.has_input and (zenith := station.zenith):
+                if not self._client.publish(self._prefix + name, checkpoint.save(station), retain=True):
+                    continue
+                self._saved[name] = _Saved(zenith.ztd_m, zenith.source, zenith.qc)
                 self._metrics.checkpoints.labels("written").inc()
-        self._broker.flush()
-
-
-def _verdicts(zenith: Zenith) -> tuple[object, ...]:
-    return zenith.source, *zenith.qc.values()
+            self._urgent.pop(name, None)
+            self._routine.pop(name, None)
+        self._client.flush()

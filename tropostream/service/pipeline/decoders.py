@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable
 from functools import partial
+from typing import Protocol
 
 from msgspec.structs import asdict
 
-from tropostream.engine.engine import Engine, Observer
+from tropostream.engine.engine import Engine
+from tropostream.engine.results import Observer
 from tropostream.engine.station import Station
 from tropostream.formats.receiver.stream import Receiver
 from tropostream.formats.records import Epoch, Fault, Position, Reading, Record
+from tropostream.formats.rtcm.headers import Observed
 from tropostream.formats.weather.stream import SensorStream
 from tropostream.formats.weather.topic_field import decode_field
 from tropostream.formats.ztd.message import decode_ztd
 from tropostream.geodesy.times import DAY_S, WEEK_S
-from tropostream.service.caster.mountpoint import Mountpoint
 from tropostream.service.config.tables import Field
 from tropostream.service.pipeline.inbox import Lane
 
@@ -25,40 +27,53 @@ _DROP_DETAILS = {
 _RETAINED = "a retained value with no time of its own could be of any age, and is not used"
 
 
+class RtcmOutlet(Protocol):
+    """Where a station's RTCM frames go besides the engine: the caster's mountpoint."""
+
+    def take(
+        self, frame: bytes, kind: int, observed: Observed | None, gps_s: float | None, now: float
+    ) -> None: ...
+
+    def flush(self, arrived: float) -> None: ...
+
+
 class Decoders:
     """`unfinished` holds every `Decoders` whose receiver is in the middle of a cycle."""
 
     __slots__ = (
         "_engine",
-        "_mountpoint",
         "_observer",
+        "_outlet",
         "_sensor",
         "_streamed",
         "_unfinished",
-        "heard_at",
         "lane",
         "receiver",
         "station",
     )
 
     def __init__(
-        self, station: Station, engine: Engine, observer: Observer, unfinished: set["Decoders"]
+        self,
+        station: Station,
+        engine: Engine,
+        observer: Observer,
+        unfinished: set["Decoders"],
+        outlet: RtcmOutlet | None = None,
     ) -> None:
         self.station = station
         self.receiver = Receiver(
-            station.settings.sky.max_age_s, weeks=engine.ephemerides.weeks, ephemerides=station.configured
+            station.settings.sky.max_age_s,
+            weeks=engine.ephemerides.weeks,
+            ephemerides=station.configured,
+            on_rtcm=outlet.take if outlet else None,
         )
         self.lane = Lane(partial(_dropped, observer, station), rover=not station.configured)
-        self.heard_at = 0.0
         self._engine = engine
         self._observer = observer
         self._sensor: SensorStream | None = None
         self._streamed: SensorStream | None = None
         self._unfinished = unfinished
-        self._mountpoint: Mountpoint | None = None
-
-    def relay_to(self, mountpoint: Mountpoint) -> None:
-        self._mountpoint, self.receiver.on_rtcm = mountpoint, mountpoint.take
+        self._outlet = outlet
 
     def close(self) -> None:
         """Its station is gone. What still waits in its lane comes to nothing."""
@@ -93,7 +108,7 @@ class Decoders:
     def base(self, payload: bytes, _now: float) -> None:
         """A station's id, bare or in quotes. `null` goes back to the configured base, if there is one."""
         name = payload.decode(errors="replace").strip().strip('"')
-        self.station.base = self.station.settings.base if name == "null" else name
+        self._engine.set_base(self.station, self.station.settings.base if name == "null" else name)
 
     def fields(self, fields: dict[str, Field], payload: bytes, now: float, *, retained: bool = False) -> None:
         """The quantities that share a topic and a time make one reading."""
@@ -121,8 +136,8 @@ class Decoders:
                 detail = "the receiver's date is 1024 weeks behind this host's: its firmware needs an update"
                 self._observer.fault(self.station, "gnss", Fault("week_rollover", detail))
             self._engine.take_record(self.station, record, now)
-        if self._mountpoint is not None and self._mountpoint.rovers:
-            self._mountpoint.flush(now)
+        if self._outlet is not None:
+            self._outlet.flush(now)
         if self.receiver.deadline is None:
             self._unfinished.discard(self)
         else:

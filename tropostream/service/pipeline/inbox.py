@@ -1,7 +1,10 @@
 """Messages that wait for the engine: bounded, and served to each station in turn."""
 
+import math
 from collections import deque
 from collections.abc import Callable
+
+from msgspec import Struct
 
 MAX_WAIT_S = 2.0  # receiver data older than this gives way to a newer message from the same id
 MAX_LANE_BYTES = 4 << 20
@@ -13,6 +16,14 @@ LEAST_BYTES = 256  # what a short message counts as: so at most 1,024 messages a
 Handler = Callable[[bytes, float], None]
 
 
+class _Message(Struct, frozen=True):
+    handler: Handler
+    payload: bytes
+    now: float
+    tick: float  # of its arrival; infinite for one that never grows too old
+    size: int
+
+
 class Lane:
     """One id's queue and rate allowance. `on_drop` is told the reason."""
 
@@ -21,7 +32,7 @@ class Lane:
     def __init__(self, on_drop: Callable[[str], None], *, rover: bool = False) -> None:
         self.on_drop = on_drop
         self.rover = rover
-        self.waiting: deque[tuple[Handler, bytes, float, float, int]] = deque()
+        self.waiting: deque[_Message] = deque()
         self.closed = False
         self.bytes = 0
         self.allowance = float(BURST_BYTES)
@@ -35,13 +46,15 @@ class Inbox:
     """
 
     def __init__(self) -> None:
-        self._turns: tuple[deque[Lane], deque[Lane]] = deque(), deque()
+        self._stations: deque[Lane] = deque()  # the lanes that have messages waiting, in turn
+        self._rovers: deque[Lane] = deque()
         self._lead_s = 0.0  # how much more time the rovers have had
-        self._last: tuple[bool, float] | None = None
+        self._served_tick: float | None = None  # of the last turn, if both kinds were waiting then
+        self._served_rover = False
         self.bytes = 0
 
     def __bool__(self) -> bool:
-        return any(self._turns)
+        return bool(self._stations or self._rovers)
 
     def put(
         self, lane: Lane, handler: Handler, payload: bytes, now: float, tick: float, *, keeps: bool = False
@@ -56,8 +69,8 @@ class Inbox:
             return
         lane.allowance -= size
         if not lane.waiting:
-            self._turns[lane.rover].append(lane)
-        lane.waiting.append((handler, payload, now, float("inf") if keeps else tick, size))
+            (self._rovers if lane.rover else self._stations).append(lane)
+        lane.waiting.append(_Message(handler, payload, now, math.inf if keeps else tick, size))
         lane.bytes += size
         self.bytes += size
         while len(lane.waiting) > 1 and (lane.bytes > MAX_LANE_BYTES or self.bytes > MAX_TOTAL_BYTES):
@@ -66,26 +79,26 @@ class Inbox:
 
     def serve(self, tick: float) -> None:
         """Handle one message of the id whose turn it is."""
-        stations, rovers = self._turns
+        stations, rovers = self._stations, self._rovers
         if stations and rovers:
-            if self._last is not None:
-                self._lead_s += (tick - self._last[1]) * (1 if self._last[0] else -1)
-            turns = rovers if self._lead_s < 0 else stations
-            self._last = turns is rovers, tick
+            if self._served_tick is not None:
+                self._lead_s += (tick - self._served_tick) * (1 if self._served_rover else -1)
+            self._served_tick, self._served_rover = tick, self._lead_s < 0
+            turns = rovers if self._served_rover else stations
         else:
-            turns, self._last, self._lead_s = stations or rovers, None, 0.0
+            turns, self._served_tick, self._lead_s = stations or rovers, None, 0.0
         lane = turns.popleft()
-        handler, payload, now, arrived, _ = self._pop(lane)
-        while lane.waiting and tick - arrived > MAX_WAIT_S:
+        message = self._pop(lane)
+        while lane.waiting and tick - message.tick > MAX_WAIT_S:
             lane.on_drop("overload")
-            handler, payload, now, arrived, _ = self._pop(lane)
+            message = self._pop(lane)
         if lane.waiting:
             turns.append(lane)
         if not lane.closed:
-            handler(payload, now)
+            message.handler(message.payload, message.now)
 
-    def _pop(self, lane: Lane) -> tuple[Handler, bytes, float, float, int]:
-        item = lane.waiting.popleft()
-        lane.bytes -= item[4]
-        self.bytes -= item[4]
-        return item
+    def _pop(self, lane: Lane) -> _Message:
+        message = lane.waiting.popleft()
+        lane.bytes -= message.size
+        self.bytes -= message.size
+        return message

@@ -1,13 +1,13 @@
 """Brings the running stations and sources into line with a configuration."""
 
-from tropostream.encoding.checkpoint import save
+from collections.abc import Callable
+
 from tropostream.errors import ConfigError
 from tropostream.service.config.shard import Shard
 from tropostream.service.config.source_urls import SourceSpec
 from tropostream.service.config.tables import Config, StationConfig
 from tropostream.service.monitoring.metrics import SHARED
 from tropostream.service.outputs.checkpoint_store import CheckpointStore
-from tropostream.service.pipeline.batch_loop import BatchLoop
 from tropostream.service.pipeline.decoders import Decoders
 from tropostream.service.pipeline.inbox import Inbox
 from tropostream.service.pipeline.router import Router
@@ -17,12 +17,17 @@ from tropostream.service.sources.pool import SourcePool
 
 class Reconciler:
     def __init__(
-        self, shard: Shard, router: Router, inbox: Inbox, batch_loop: BatchLoop, checkpoints: CheckpointStore
+        self,
+        shard: Shard,
+        router: Router,
+        inbox: Inbox,
+        wake: Callable[[], None],
+        checkpoints: CheckpointStore,
     ) -> None:
         self._shard = shard
         self._router = router
         self._inbox = inbox
-        self._batch_loop = batch_loop
+        self._wake = wake
         self._checkpoints = checkpoints
         self._running: dict[str, StationConfig] = {}
         self._shared: dict[str, SourceSpec] = {}
@@ -44,41 +49,31 @@ class Reconciler:
         )
         _try_credentials({name: each.sources for name, each in changed.items()} | {SHARED: shared})
 
-        router.config = config
+        router.reconfigure(config)
         for name in self._running.keys() - wanted.keys():
-            decoders = self._stop(name)
-            self._checkpoints.forget(decoders.station, erase=True)
-            self._batch_loop.retain_zenith(decoders.station, None)
+            self._stop_sources(name)
+            router.remove(router.stations[name])
         for name, each in changed.items():
-            before = self._stop(name).station if name in self._running else None
+            before = router.stations.get(name)
             decoders = router.add_station(each)
-            self._start_sources(decoders, each.sources)
             if before is not None:
-                self._checkpoints.forget(before, erase=False)
-                decoders.station.epochs = before.epochs
-                if before.place and decoders.station.place:
-                    decoders.station.place.keep_profiles(before.place)
-                if before.has_input and (state := save(before)):
-                    self._checkpoints.adopt(decoders.station, state)
+                self._stop_sources(name)
+                self._checkpoints.hand_over(before.station, decoders.station)
+            self._start_sources(decoders, each.sources)
         self._running = {name: changed.get(name) or self._running[name] for name in wanted}
-        router.set_ephemeris_topic(config.ephemeris.topic)
         if shared != self._shared:
             self.sources.remove((SHARED, "gnss"))
             self._start_sources(router.ephemeris_feed, shared)
             self._shared = shared
 
-    def _stop(self, name: str) -> Decoders:
+    def _stop_sources(self, name: str) -> None:
         for feed in self._running[name].sources:
             self.sources.remove((name, feed))
-        self._router.remove(decoders := self._router.stations[name])
-        return decoders
 
     def _start_sources(self, decoders: Decoders, sources: dict[str, SourceSpec]) -> None:
         for feed, spec in sources.items():
             read = decoders.gnss_stream if feed == "gnss" else decoders.met_stream
-            stream = StreamInput(
-                self._inbox, decoders.lane, read, self._batch_loop.wake, keeps=feed != "gnss"
-            )
+            stream = StreamInput(self._inbox, decoders.lane, read, self._wake, keeps=feed != "gnss")
             self.sources.add((decoders.station.id, feed), spec, stream.on_bytes)
 
 

@@ -13,12 +13,14 @@ from tropostream.service.config.tables import Config, Field, StationConfig, is_i
 from tropostream.service.monitoring.metrics import SHARED
 from tropostream.service.monitoring.problem_log import ProblemLog
 from tropostream.service.mqtt.client import MAX_MESSAGE_BYTES
-from tropostream.service.pipeline.decoders import Decoders, EphemerisDecoder
+from tropostream.service.pipeline.decoders import Decoders, EphemerisDecoder, RtcmOutlet
 from tropostream.service.pipeline.inbox import Inbox
 
 MAX_PAYLOAD_BYTES = {"gnss": MAX_MESSAGE_BYTES, "met": 64 << 10, "ztd": 64 << 10, "base": 256}
 _PIECE_BYTES = 16 << 10  # a long message is handled in pieces, so that other stations get their turns
-_TO_FIND_ITSELF_S = 5.0  # when the table is full, a rover with no position after this long gives up its place
+_TO_GIVE_POSITION_S = (
+    5.0  # when the table is full, a rover with no position after this long gives up its place
+)
 
 
 class _Route(Struct, frozen=True):
@@ -28,12 +30,19 @@ class _Route(Struct, frozen=True):
 
 
 class Router:
-    """`on_forget` is told of each rover that goes."""
+    """`outlet_for` gives the caster's mountpoint for a configured station's id, if it has one."""
 
     def __init__(
-        self, config: Config, shard: Shard, engine: Engine, problems: ProblemLog, inbox: Inbox
+        self,
+        config: Config,
+        shard: Shard,
+        engine: Engine,
+        problems: ProblemLog,
+        inbox: Inbox,
+        outlet_for: Callable[[str], RtcmOutlet | None],
     ) -> None:
         self.config = config
+        self._outlet_for = outlet_for
         self._shard = shard
         self._owns = lru_cache(maxsize=1 << 15)(shard.owns)
         self._engine = engine
@@ -47,8 +56,8 @@ class Router:
         self.stations: dict[str, Decoders] = {}
         self.rovers: dict[str, Decoders] = {}
         self.unfinished: set[Decoders] = set()
-        self.on_forget: Callable[[Station], object] = lambda _: None
-        shared = Station(SHARED, config.rover_settings, engine.network, configured=True)
+        self._heard_at: dict[Decoders, float] = {}
+        shared = engine.unlisted(SHARED, config.rover_settings, configured=True)
         self.ephemeris_feed = EphemerisDecoder(shared, engine, problems, self.unfinished)
 
     def topics(self) -> list[str]:
@@ -72,7 +81,7 @@ class Router:
             return
         for route in self._routes.get(topic) or self._admit(topic, retained, tick):
             decoders, kind = route.decoders, route.kind
-            decoders.heard_at = tick
+            self._heard_at[decoders] = tick
             if len(payload) > MAX_PAYLOAD_BYTES[kind]:
                 self._too_large(route, len(payload))
             elif kind != "gnss":
@@ -100,18 +109,25 @@ class Router:
         self._problems.dropped(route.decoders.station, "too_large", detail)
 
     def forget_idle_rovers(self, tick: float) -> None:
-        for decoders in [f for f in self.rovers.values() if tick - f.heard_at > self.config.rovers.idle_s]:
+        idle_s = self.config.rovers.idle_s
+        for decoders in [each for each in self.rovers.values() if tick - self._heard_at[each] > idle_s]:
             self.remove(decoders)
 
-    def set_ephemeris_topic(self, topic: str | None) -> None:
+    def reconfigure(self, config: Config) -> None:
+        """Takes the settings for rovers and for the shared feed. Stations are added and removed singly."""
+        self.config, topic = config, config.ephemeris.topic
         self._unroute(self.ephemeris_feed)
         self._route(self.ephemeris_feed, {topic: _Route(self.ephemeris_feed, "gnss")} if topic else {})
 
     def add_station(self, config: StationConfig) -> Decoders:
+        """It takes the place of any station or rover with its id."""
         table = config.table
         if table.id in self.rovers:
             self.remove(self.rovers[table.id])
-        decoders = self.stations[table.id] = self._decoders(self._engine.add(table.id, config.settings))
+        elif table.id in self.stations:
+            self._close(self.stations[table.id])
+        station = self._engine.add(table.id, config.settings)
+        decoders = self.stations[table.id] = self._decoders(station, self._outlet_for(table.id))
         by_topic: dict[str, dict[str, Field]] = {}
         for quantity, where in table.fields.items():
             by_topic.setdefault(where.topic, {})[quantity] = where
@@ -124,12 +140,14 @@ class Router:
     def remove(self, decoders: Decoders) -> None:
         station = decoders.station
         del (self.stations if station.configured else self.rovers)[station.id]
-        self._newcomers.pop(decoders, None)
-        self._unroute(decoders)
+        self._close(decoders)
         self._engine.remove(station)
+
+    def _close(self, decoders: Decoders) -> None:
+        self._newcomers.pop(decoders, None)
+        self._heard_at.pop(decoders, None)
+        self._unroute(decoders)
         decoders.close()
-        if not station.configured:
-            self.on_forget(station)
 
     def _route(self, decoders: Decoders, routes: dict[str, _Route]) -> None:
         self._topics_of[decoders] = list(routes)
@@ -141,8 +159,8 @@ class Router:
             if others := [route for route in self._routes.pop(topic) if route.decoders is not decoders]:
                 self._routes[topic] = others
 
-    def _decoders(self, station: Station) -> Decoders:
-        return Decoders(station, self._engine, self._problems, self.unfinished)
+    def _decoders(self, station: Station, outlet: RtcmOutlet | None = None) -> Decoders:
+        return Decoders(station, self._engine, self._problems, self.unfinished, outlet)
 
     def _admit(self, topic: str, retained: bool, tick: float) -> list[_Route]:
         rover_id, _, kind = topic.removeprefix(self._rovers_in).partition("/")
@@ -168,12 +186,13 @@ class Router:
         return []
 
     def _make_room(self, tick: float) -> bool:
+        """Forgets the longest-standing rover that has still given no position, if there is one."""
         while self._newcomers:
             decoders, admitted_at = next(iter(self._newcomers.items()))
-            if tick - admitted_at < _TO_FIND_ITSELF_S:
+            if tick - admitted_at < _TO_GIVE_POSITION_S:
                 break
             del self._newcomers[decoders]
-            if decoders.station.place is None:
+            if decoders.station.site is None:
                 self.remove(decoders)
                 return len(self.rovers) < self.config.rovers.max
         return False

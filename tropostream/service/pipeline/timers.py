@@ -25,11 +25,11 @@ log = logging.getLogger(__name__)
 
 class Timers:
     def __init__(
-        self, engine: Engine, router: Router, broker: MqttClient, batch_loop: BatchLoop, metrics: Metrics
+        self, engine: Engine, router: Router, client: MqttClient, batch_loop: BatchLoop, metrics: Metrics
     ) -> None:
         self._engine = engine
         self._router = router
-        self._broker = broker
+        self._client = client
         self._batch_loop = batch_loop
         self._metrics = metrics
         self._orbiting = 0
@@ -45,8 +45,8 @@ class Timers:
         offset_s = time.time() - time.monotonic()
         while True:
             await asyncio.sleep(_TICK_S)
-            self._broker.read_ahead()  # a pause of ours is no silence of the receiver's
-            self._broker.flush()
+            self._client.read_ahead()  # if we were the ones who paused, the receiver has not been silent
+            self._client.flush()
             now = time.time()
             step_s, offset_s = now - time.monotonic() - offset_s, now - time.monotonic()
             if abs(step_s) > _CLOCK_STEP_S:
@@ -78,7 +78,8 @@ class Timers:
                     await asyncio.sleep(0)
 
     async def _review(self) -> None:
-        await asyncio.sleep(_REVIEW_S)  # retained weather gets the first word
+        """Has the engine look at each station in turn, since inputs age and neighbours change."""
+        await asyncio.sleep(_REVIEW_S)  # so that retained weather can arrive before climatology is published
         engine = self._engine
         while True:
             stations = list(engine.stations.values())

@@ -1,1 +1,9 @@
-"""Direct sources: NTRIP casters, TCP peers and serial ports, read without a broker."""
+"""How are NTRIP casters, TCP peers and serial ports read, without a broker?
+
+1. `pool.py` starts and stops all the sources, and gives their metrics.
+2. `reconnect.py` keeps one of them connected, and knows its state.
+3. `connection.py` has those states, and what every kind of connection shares.
+4. The kinds are `tcp_serial.py`, and `ntrip.py` with its parser `ntrip_reply.py`.
+
+Their bytes go to `pipeline/stream_input.py`.
+"""

@@ -4,10 +4,18 @@ import asyncio
 from collections.abc import AsyncGenerator, Callable
 from enum import StrEnum
 
-from tropostream.service.pipeline.inbox import LEAST_BYTES
+_READ_BYTES = 16 << 10
+# After a read shorter than this, the next waits a moment. A serial port that gives a few bytes at a time then
+# stays under the inbox's limit on messages a second.
+_TRICKLE_BYTES, _GATHER_S = 256, 0.002
+
+Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
+Link = AsyncGenerator[bytes, None]  # one connection: b"" once it is made, then its bytes until it closes
 
 
 class State(StrEnum):
+    """What a source can be doing. The values are metric labels."""
+
     CONNECTING = "connecting"
     WAITING = "waiting"
     RECEIVING = "receiving"
@@ -28,13 +36,6 @@ class SourceError(Exception):
     def __init__(self, state: State, detail: str) -> None:
         super().__init__(detail)
         self.state = state
-
-
-_READ_BYTES = 16 << 10
-_GATHER_S = 0.002  # keeps a port that trickles bytes under the inbox's limit on messages a second
-
-Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
-Link = AsyncGenerator[bytes, None]  # one connection: b"" once it is made, then its bytes until it closes
 
 
 class Connection:
@@ -59,7 +60,7 @@ class Connection:
         if self._trickling:
             await asyncio.sleep(_GATHER_S)
         data = await self._reader.read(_READ_BYTES)
-        self._trickling = len(data) < LEAST_BYTES
+        self._trickling = len(data) < _TRICKLE_BYTES
         return data
 
     def send(self, message: bytes) -> None:

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import sys
 from collections.abc import Iterator
 from functools import cache
 
@@ -10,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from tropostream.service.config.credentials import client_tls
 from tropostream.service.config.source_urls import SourceSpec
+from tropostream.service.process import allow_open_files
 from tropostream.service.sources.connection import State
 from tropostream.service.sources.reconnect import OnBytes, Source
 
@@ -67,20 +67,3 @@ class SourcePool:
             connections.add_metric(name, source.connections)
             received.add_metric(name, source.received_bytes)
         yield from (up, info, connections, received)
-
-
-def allow_open_files(needed: int) -> None:
-    if sys.platform == "win32":
-        return
-    import resource
-
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if soft == resource.RLIM_INFINITY or soft >= needed:
-        return
-    allowed = 2 * needed if hard == resource.RLIM_INFINITY else min(2 * needed, hard)
-    try:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
-    except (OSError, ValueError):
-        allowed = soft
-    if allowed < needed:
-        log.warning("the sources need up to %d open files, and the limit is %d: raise it", needed, allowed)

@@ -63,7 +63,7 @@ class Source:
         async with asyncio.timeout(CONNECT_S):
             await anext(link)
         self.connections += 1
-        if self.state != State.SILENT:  # a silent peer takes connections readily: only data clears its name
+        if self.state != State.SILENT:  # stay SILENT until data arrives, as connecting proves nothing
             self.state = State.WAITING
         first = True
         while data := await self._next(link):

@@ -6,12 +6,13 @@ import msgspec
 from msgspec import Struct
 
 from tropostream.engine.engine import FUTURE_S, Engine
+from tropostream.engine.results import NewEphemeris, Result
 from tropostream.engine.settings import surveyed_site
 from tropostream.engine.sky.ephemerides import INDEX
 from tropostream.formats.common.timestamps import parse_time
 from tropostream.formats.messages import Zenith
 from tropostream.formats.records import Fault
-from tropostream.geodesy.orbits import Ephemeris, Glonass, Kepler, plausible
+from tropostream.geodesy.orbits import Glonass, Kepler, plausible
 from tropostream.geodesy.times import LATEST
 from tropostream.service.config.shard import Shard
 from tropostream.service.config.tables import Config
@@ -28,24 +29,35 @@ class _Shared(Struct, frozen=True, omit_defaults=True):
 
 
 class ShardExchange:
-    def __init__(self, config: Config, shard: Shard, engine: Engine, problems: ProblemLog) -> None:
-        self.config = config
-        self._shard = shard
+    """An output for new ephemerides, and the reader of what the other shards publish."""
+
+    def __init__(
+        self, config: Config, shard: Shard, engine: Engine, client: MqttClient, problems: ProblemLog
+    ) -> None:
+        self._stations = config.stations
+        self._alone = shard.count == 1
         self._engine = engine
+        self._client = client
         self._problems = problems
         self._out, self._orbits = f"{config.mqtt.prefix}/out/", f"{config.mqtt.prefix}/ephemeris/"
 
+    def reconfigure(self, config: Config) -> None:
+        for name in self._stations.keys() - config.stations.keys():
+            self._engine.forget_remote(name)
+        self._stations = config.stations
+
     def topics(self) -> list[str]:
-        return [f"{self._out}+/zenith", f"{self._orbits}+"] if self._shard.count > 1 else []
+        return [] if self._alone else [f"{self._out}+/zenith", f"{self._orbits}+"]
 
-    def share(self, broker: MqttClient, ephemeris: Ephemeris) -> None:
-        if self._shard.count > 1:
-            shared = _Shared(1, ephemeris) if isinstance(ephemeris, Kepler) else _Shared(1, None, ephemeris)
-            broker.publish(self._orbits + ephemeris.sat, msgspec.json.encode(shared), retain=True)
+    def take(self, result: Result) -> None:
+        if isinstance(result, NewEphemeris) and not self._alone:
+            new = result.ephemeris
+            shared = _Shared(1, kepler=new) if isinstance(new, Kepler) else _Shared(1, glonass=new)
+            self._client.publish(self._orbits + new.sat, msgspec.json.encode(shared), retain=True)
 
-    def take(self, topic: str, payload: bytes) -> bool:
-        """Whether the topic is one of these."""
-        if not topic.startswith((self._out, self._orbits)) or self._shard.count == 1:
+    def hear(self, topic: str, payload: bytes) -> bool:
+        """Takes another shard's message. Returns whether the topic is one of these."""
+        if self._alone or not topic.startswith((self._out, self._orbits)):
             return False
         try:
             if len(payload) > _MOST_BYTES:
@@ -61,13 +73,15 @@ class ShardExchange:
         return True
 
     def _zenith(self, station_id: str, payload: bytes) -> None:
-        station = self.config.stations.get(station_id)
+        station = self._stations.get(station_id)
         if station is None or station_id in self._engine.stations or not payload:
             return  # a rover's, or our own
         message = msgspec.json.decode(payload, type=Zenith)
         surveyed_site(message.lat_deg, message.lon_deg, message.height_m, message.geoid_m)
         sent = parse_time(message.time)
-        possible = 0 < message.zhd_m < 3 and 0 < message.ztd_m < 4 and message.ztd_sigma_m < 1
+        possible = 0 < message.zhd_m < 3 and all(
+            0 < total.ztd_m < 4 and total.ztd_sigma_m < 1 for total in (message, message.own or message)
+        )
         if message.station != station_id or sent is None or sent > time.time() + FUTURE_S or not possible:
             raise ValueError("not that station's delay")
         self._engine.take_remote(message, sent, station.settings.model.mapping)

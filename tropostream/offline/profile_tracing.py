@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from tropostream.atmosphere.raytrace.fit import fit, whole_sky
 from tropostream.atmosphere.raytrace.profile import Profile
-from tropostream.engine.zenith.profile import TracedProfile
+from tropostream.engine.zenith.profile_series import TracedProfile
 from tropostream.errors import DomainError
 from tropostream.geodesy.frames import to_ecef
 from tropostream.geodesy.site import Site

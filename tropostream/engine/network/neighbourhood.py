@@ -1,0 +1,82 @@
+"""One site's view of the network: the delays kriged there, and its neighbours' verdict on its barometer."""
+
+from msgspec import Struct
+
+from tropostream.engine.network.offers import Network, Solution
+from tropostream.engine.qc.verdict import Verdict
+from tropostream.geodesy.site import Site
+from tropostream.geodesy.times import HOUR_S
+
+_SOLVE_AGAIN_S = 300.0  # with nothing new, the neighbours still grow older
+_CHECK_EVERY_S = 60.0
+# A barometer is distrusted once it misses its neighbours' prediction by both 4σ and 2.5 hPa. It is trusted
+# again within 2σ, or once no neighbours have been able to judge it for six hours.
+_DISTRUST_SIGMAS, _DISTRUST_HPA, _TRUST_SIGMAS = 4.0, 2.5, 2.0
+_PARDON_S = 6 * HOUR_S
+
+
+class Suspicion(Struct, frozen=True):
+    """What the neighbours make of a station's barometer."""
+
+    checked_at: float | None = None
+    distrusted_at: float | None = None
+
+    @property
+    def distrusted(self) -> bool:
+        return self.distrusted_at is not None
+
+
+class Neighbourhood:
+    """`solution` is the result of the last `solve`, kept because kriging is slow."""
+
+    __slots__ = ("_name", "_site", "_solved_for", "network", "solution")
+
+    def __init__(self, name: str, site: Site, network: Network) -> None:
+        self._name = name
+        self._site = site
+        self._solved_for: object = None
+        self.network = network
+        self.solution: Solution | None = None
+
+    def move(self, site: Site) -> None:
+        self._site = site
+
+    @property
+    def revision(self) -> object:
+        """It changes when the network has news for this site."""
+        if self.solution is None:
+            return self.network.has_gnss
+        return self.network.revision(self.solution.used)
+
+    def solve(self, time: float, *, sound: bool) -> Solution | None:
+        """A station whose sensors are `sound` gets a solution only if some other has GNSS delays to offer."""
+        question = self._site, time // _SOLVE_AGAIN_S, sound
+        if sound and not self.network.has_gnss:
+            self.solution = None
+        elif self.solution is None or self._solved_for != (question, self.revision):
+            self.solution = self.network.solve(self._name, self._site, time, gnss_only=sound)
+            self._solved_for = question, self.revision
+        return self.solution
+
+    def check_due(self, suspicion: Suspicion, time: float) -> bool:
+        if len(self.network) < 2 and not suspicion.distrusted:
+            return False
+        return suspicion.checked_at is None or abs(time - suspicion.checked_at) >= _CHECK_EVERY_S
+
+    def check_barometer(
+        self, before: Suspicion, time: float, zhd_m: float
+    ) -> tuple[Suspicion, Verdict | None]:
+        """The new suspicion, with a verdict whenever the neighbours find against the barometer."""
+        miss = self.network.check_barometer(self._name, self._site, time, zhd_m)
+        if miss is None:
+            since = before.distrusted_at
+            return Suspicion(time, None if since is None or abs(time - since) > _PARDON_S else since), None
+        miss_hpa, sigmas = miss
+        if before.distrusted:
+            guilty = abs(sigmas) > _TRUST_SIGMAS
+        else:
+            guilty = abs(sigmas) > _DISTRUST_SIGMAS and abs(miss_hpa) > _DISTRUST_HPA
+        if not guilty:
+            return Suspicion(checked_at=time), None
+        detail = f"{miss_hpa:+.1f} hPa from what its neighbours predict: check the barometer and its height"
+        return Suspicion(time, distrusted_at=time), Verdict("pressure", "rejected", "neighbours", detail)

@@ -1,0 +1,84 @@
+"""What comes out of the engine: records for the outputs, and word of whatever did not become one."""
+
+from typing import Protocol
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from tropostream.atmosphere.common.numeric import Array
+from tropostream.engine.qc.verdict import Verdict
+from tropostream.engine.station import Job, Station
+from tropostream.formats.messages import Differences, Zenith
+from tropostream.formats.records import Fault
+from tropostream.geodesy.orbits import Ephemeris
+
+# How a satellite's direction was obtained.
+REPORTED, TRACKED, EPHEMERIS = range(3)
+METHOD_NAMES = "reported", "tracked", "ephemeris"
+
+
+class ZenithUpdate(Struct, frozen=True):
+    station: Station
+    zenith: Zenith
+
+
+class SlantEpoch(Struct, frozen=True, kw_only=True):
+    """One station's epoch in a batch. Its satellites are the batch's `start` to `stop`."""
+
+    job: Job
+    start: int
+    stop: int
+    geometry: str  # the commonest of its methods
+    geometry_age_s: float
+    no_signal: list[str]
+    differences: Differences | None
+
+
+class SlantBatch(Struct, frozen=True, kw_only=True):
+    """The corrections of several epochs. Each column holds all their satellites, end to end."""
+
+    epochs: list[SlantEpoch]
+    sat: NDArray[np.intp]  # indexes `SATELLITES`
+    method: NDArray[np.int8]  # indexes `METHOD_NAMES`
+    elevation_deg: Array
+    azimuth_deg: Array
+    slant_m: Array
+    sigma_m: Array
+
+
+class NewEphemeris(Struct, frozen=True):
+    """A configured station's stream has brought one that was not known."""
+
+    ephemeris: Ephemeris
+
+
+class StationRemoved(Struct, frozen=True):
+    """A rover has gone idle, or a station has left the configuration."""
+
+    station: Station
+
+
+Result = ZenithUpdate | SlantBatch | NewEphemeris | StationRemoved
+
+
+class Output(Protocol):
+    """Every output is shown every result, in order, and takes the kinds that it wants."""
+
+    def take(self, result: Result) -> None: ...
+
+
+class Observer:
+    """Told at once of everything that does not become a result."""
+
+    def fault(self, station: Station, feed: str, fault: Fault) -> None:
+        """Input from `feed` could not be read."""
+
+    def dropped(self, station: Station, reason: str, detail: str) -> None:
+        """Input was read, and could not be answered."""
+
+    def verdict(self, station: Station, verdict: Verdict) -> None:
+        """A weather value or a GNSS delay was checked."""
+
+    def ignored(self, reason: str, count: int) -> None:
+        """`count` satellites had no usable ephemeris, for `reason`."""

@@ -1,0 +1,57 @@
+"""Each station's last corrected sky, kept for the status page."""
+
+import numpy as np
+from msgspec import Struct
+
+from tropostream.atmosphere.common.numeric import Array
+from tropostream.engine.results import METHOD_NAMES, Result, SlantBatch, StationRemoved
+from tropostream.engine.sky.ephemerides import SATELLITES
+from tropostream.geodesy.times import rfc3339
+
+
+class _Sky(Struct, frozen=True):
+    time: float
+    leap: bool
+    no_signal: list[str]
+    table: (
+        Array  # a copy of its part of the batch, so that a silent station does not keep a whole batch alive
+    )
+
+
+class LatestSkies:
+    def __init__(self) -> None:
+        self._skies: dict[str, _Sky] = {}
+
+    def take(self, result: Result) -> None:
+        if isinstance(result, SlantBatch):
+            table = np.array(
+                [
+                    result.sat,
+                    result.method,
+                    result.elevation_deg,
+                    result.azimuth_deg,
+                    result.slant_m,
+                    result.sigma_m,
+                ]
+            )
+            for each in result.epochs:
+                epoch, its = each.job.epoch, table[:, each.start : each.stop].copy()
+                self._skies[each.job.station.id] = _Sky(epoch.time, epoch.leap, each.no_signal, its)
+        elif isinstance(result, StationRemoved):
+            self._skies.pop(result.station.id, None)
+
+    def view(self, station_id: str) -> dict[str, object] | None:
+        """With the names and the rounding of a slant message."""
+        if (sky := self._skies.get(station_id)) is None:
+            return None
+        sat, method, elevation_deg, azimuth_deg, slant_m, sigma_m = sky.table.round(4).tolist()
+        return {
+            "time": rfc3339(sky.time, sky.leap),
+            "sat": [SATELLITES[int(index)] for index in sat],
+            "elevation_deg": elevation_deg,
+            "azimuth_deg": azimuth_deg,
+            "slant_m": slant_m,
+            "sigma_m": sigma_m,
+            "sat_geometry": [METHOD_NAMES[int(index)] for index in method],
+            "no_signal": sky.no_signal,
+        }
