@@ -8,8 +8,10 @@ import signal
 import socket
 import threading
 import time
+import zlib
 from pathlib import Path
 
+import msgspec
 import pytest
 
 from tests.support.builders import JOZ2_TOML, NOON, WEATHER, gsv, iso, rmc, sky_json
@@ -94,27 +96,41 @@ def test_after_kill_9_the_delay_is_an_undisturbed_workers_and_a_corrupt_checkpoi
     services = [serve(f'prefix = "{prefix}"{JOZ2_TOML}') for prefix in ("killed", "calm")]
     with Client(mosquitto.port, "#") as client:
 
-        def send(feed, payload):
+        def zenith(prefix, wanted):
+            def found():
+                topic = f"{prefix}/out/JOZ2/zenith"
+                return [
+                    z for m in list(client.heard) if m.topic == topic and wanted(z := json.loads(m.payload))
+                ]
+
+            return until(found, f"a zenith message of {prefix}")[-1]
+
+        def send(feed, payload, wanted=None):
             """The zenith message that each worker answers with."""
-            time.sleep(0.05)
-            del client.heard[:]
             for prefix in ("killed", "calm"):
                 client.publish(f"{prefix}/in/JOZ2/{feed}", payload)
-            until(lambda: len(client.messages("JOZ2", "zenith")) >= 2)
-            by_topic = {m.topic: m.payload for m in client.heard}
-            return [json.loads(by_topic[f"{prefix}/out/JOZ2/zenith"]) for prefix in ("killed", "calm")]
+            return [
+                zenith(prefix, wanted or (lambda z: z["time"] == payload["time"]))
+                for prefix in ("killed", "calm")
+            ]
 
-        now = time.time()
+        def saved_with_gnss():
+            states = [m.payload for m in list(client.heard) if m.topic == "killed/state/JOZ2"]
+            return states and msgspec.msgpack.decode(zlib.decompress(states[-1][4:]))["fusion"]["steps"]
+
+        # On a busy machine a worker publishes climatology before its first reading. Here one always has.
+        zenith("killed", lambda z: z["source"] == "climatology")
+        now = round(time.time())
         for minute in range(-8, 0):
             send("met", WEATHER | {"time": iso(now + 60 * minute), "pressure_hpa": 998 + minute / 10})
-        send("ztd", {"time": iso(now - 200), "ztd_m": 2.42})
-        until(lambda: any(message.topic == "killed/state/JOZ2" for message in client.heard))
-        time.sleep(0.3)
+        send("ztd", {"time": iso(now - 200), "ztd_m": 2.42}, lambda z: z["source"] == "gnss")
+        until(saved_with_gnss)
         services[0].stop(signal.SIGKILL)
         services[0].start()
         killed, calm = send("met", WEATHER | {"time": iso(now), "pressure_hpa": 1007})
         assert (killed["source"], killed["qc"]["pressure"]) == ("gnss", "rejected")
-        assert killed["ztd_m"] == pytest.approx(calm["ztd_m"], abs=0.001)
+        assert [killed["ztd_m"], calm["ztd_m"]] == pytest.approx([2.42, 2.42], abs=0.001)
+        assert killed["ztd_m"] == pytest.approx(calm["ztd_m"], abs=0.0002)
 
         services[0].stop(signal.SIGKILL)
         client.publish("killed/state/JOZ2", b"TSC\x01" + bytes(99), retain=True).wait_for_publish()

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.builders import NOON
-from tropostream.engine.engine import Engine, Observer
+from tropostream.engine.engine import Engine
+from tropostream.engine.results import Observer
 from tropostream.engine.settings import Settings, surveyed_site
 from tropostream.formats.records import Reading
 from tropostream.formats.ztd.message import GnssDelay
@@ -54,6 +55,17 @@ def test_a_late_delay_meets_the_pressure_of_its_own_time():
     for at in range(0, 4 * HOUR + 1, 600):
         site.weather(at, 998.8 + 2 * at / HOUR)
     assert site.delay(HOUR, 2.37, now=4 * HOUR).ztd_m == pytest.approx(2.37 + 6 * 0.002275, abs=0.001)
+
+
+def test_weather_that_comes_late_replaces_the_climatology_that_stood_in_for_it():
+    """A worker that starts with no weather says so after some seconds, and the logger's backlog follows."""
+    idle, prompt = Site(), Site()
+    idle.engine.review([idle.station], NOON + 500)
+    assert idle.station.zenith.source == "climatology"
+    for site in (idle, prompt):
+        for at in range(0, 480, 60):
+            site.weather(at, 985.0)
+        assert site.delay(280, 2.38, now=500).ztd_m == pytest.approx(2.38, abs=0.001)
 
 
 def test_zeros_and_spikes_are_gated_and_a_lasting_jump_is_believed():
