@@ -66,8 +66,9 @@ def site_of(args: argparse.Namespace) -> Site | None:
         if args.geoid is not None:
             raise ConfigError("--geoid needs --site")
         return None
+    lat_deg, lon_deg, height_m = args.site
     try:
-        return surveyed_site(args.site[0], args.site[1], args.site[2], args.geoid)
+        return surveyed_site(lat_deg, lon_deg, height_m, args.geoid)
     except ValueError as error:
         raise ConfigError(f"--site: {error}") from None
 

@@ -5,14 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import astuple
 from numpy.typing import NDArray
 
-from tropostream.geodesy.times import BEIDOU_BEHIND_GPS_S, WEEK_S
+from tropostream.geodesy.times import BEIDOU_BEHIND_GPS_S, HOUR_S, WEEK_S
 
 _Array = NDArray[np.float64]
-
-_HOUR_S = 3600.0
 
 
 class _System(Struct, frozen=True):
@@ -30,14 +27,14 @@ class _System(Struct, frozen=True):
 # 71 m for GPS, 139 m for Galileo, 318 m for BeiDou, 69 m for QZSS and 39 m for GLONASS (integration
 # included). BeiDou's limit is RTKLIB's, and so is NavIC's, which has not been measured.
 _SYSTEMS = {
-    "G": _System(3.986005e14, 7.2921151467e-5, 4 * _HOUR_S),  # IS-GPS-200
-    "E": _System(3.986004418e14, 7.2921151467e-5, 4 * _HOUR_S),  # Galileo OS SIS ICD
-    "C": _System(3.986004418e14, 7.292115e-5, 6 * _HOUR_S, behind_gps_s=BEIDOU_BEHIND_GPS_S),  # BDS-SIS-ICD
+    "G": _System(3.986005e14, 7.2921151467e-5, 4 * HOUR_S),  # IS-GPS-200
+    "E": _System(3.986004418e14, 7.2921151467e-5, 4 * HOUR_S),  # Galileo OS SIS ICD
+    "C": _System(3.986004418e14, 7.292115e-5, 6 * HOUR_S, behind_gps_s=BEIDOU_BEHIND_GPS_S),  # BDS-SIS-ICD
     # IS-QZSS-PNT. A satellite sends L1C/A or L1C/B, and flags the other as unhealthy.
-    "J": _System(3.986005e14, 7.2921151467e-5, 4 * _HOUR_S, health_mask=0b101110),
-    "I": _System(3.986005e14, 7.2921151467e-5, 2 * _HOUR_S),  # IRNSS SPS ICD
+    "J": _System(3.986005e14, 7.2921151467e-5, 4 * HOUR_S, health_mask=0b101110),
+    "I": _System(3.986005e14, 7.2921151467e-5, 2 * HOUR_S),  # IRNSS SPS ICD
 }
-_GLONASS_VALID_S = _HOUR_S
+_GLONASS_VALID_S = HOUR_S
 
 # PZ-90, from the GLONASS ICD.
 _PZ90_GM_M3_S2 = 3.9860044e14
@@ -169,7 +166,21 @@ def _kepler_row(orbit: Kepler) -> tuple[float, ...]:
         _GEOSTATIONARY_TILT_RAD * tilted,
         orbit.toe_s,
         (orbit.toe_s - system.behind_gps_s) % WEEK_S,
-        *astuple(orbit)[3:],
+        orbit.sqrt_a,
+        orbit.eccentricity,
+        orbit.mean_anomaly_rad,
+        orbit.delta_n_rad_s,
+        orbit.perigee_rad,
+        orbit.node_rad,
+        orbit.node_rate_rad_s,
+        orbit.inclination_rad,
+        orbit.inclination_rate_rad_s,
+        orbit.cuc_rad,
+        orbit.cus_rad,
+        orbit.crc_m,
+        orbit.crs_m,
+        orbit.cic_rad,
+        orbit.cis_rad,
     )
 
 

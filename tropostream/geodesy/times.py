@@ -4,6 +4,7 @@ from bisect import bisect_right
 from datetime import UTC, datetime
 from functools import lru_cache
 
+HOUR_S = 3600.0
 DAY_S = 86400.0
 WEEK_S = 7 * DAY_S
 EARLIEST = 0.0  # 1970
@@ -40,7 +41,7 @@ def nearest(phase_s: float, period_s: float, near: float) -> float:
 
 GPS_EPOCH = 315964800.0  # 1980-01-06
 BEIDOU_BEHIND_GPS_S = 14.0
-GLONASS_AHEAD_OF_UTC_S = 3 * 3600.0
+GLONASS_AHEAD_OF_UTC_S = 3 * HOUR_S
 
 # The first of each month that followed a leap second since the GPS epoch (IERS Bulletin C).
 _LEAPS = [

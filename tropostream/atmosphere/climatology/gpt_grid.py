@@ -26,6 +26,9 @@ _SPACINGS_DEG = {36 * 72: 5, 180 * 360: 1}  # by the number of nodes
 _J2000_MJD = 51544.5
 # Columns, from 0. A seasonal quantity has five.
 _PRESSURE_TO_LAPSE, _GEOID, _ALTITUDE, _A, _DECREASE = slice(2, 22), 22, 23, slice(24, 34), 34
+# The seasonal fields that are carried to the site's height node by node, and those that are interpolated as
+# they stand. The vapour's λ is in both.
+_REDUCED, _INTERPOLATED = slice(0, 5), slice(4, None)
 
 
 class GptGrid:
@@ -65,14 +68,14 @@ class GptGrid:
 
         def climate(time: Array) -> Climate[Array]:
             fields = seasonal_fields(self.days(time), series)
-            node_pa, node_k, moisture_g_kg, lapse_k_per_km, node_decrease = fields[:5]
+            node_pa, node_k, moisture_g_kg, lapse_k_per_km, node_decrease = fields[_REDUCED]
             moisture = moisture_g_kg / 1000
             virtual_k = node_k * (1 + 0.6077 * moisture)
             thinning = np.exp(-GRAVITY_M_S2 * rise_m / (askne_nordius.DRY_AIR_J_KG_K * virtual_k))
             node_vapour_pa = moisture * node_pa / (0.622 + 0.378 * moisture)
             pressure_hpa = (node_pa * thinning) @ weights / 100
             vapour_hpa = (node_vapour_pa * thinning ** (node_decrease + 1)) @ weights / 100
-            decrease, mean_k, *tilts = fields[4:] @ weights
+            decrease, mean_k, *tilts = fields[_INTERPOLATED] @ weights
             north_h, east_h, north_w, east_w = tilts or (0.0,) * 4
             return Climate(
                 pressure_hpa,

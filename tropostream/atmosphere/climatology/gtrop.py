@@ -17,6 +17,8 @@ from tropostream.geodesy.site import Site
 
 _SHAPE = 181, 361, 37  # from 90°S and 180°W; six series that each start with a trend, then the height
 _TREND_START_YEAR = 1980
+# The six series: ZHD and ZWD, Tm, and then how each of those falls with height.
+_DELAYS, _TM, _DELAY_LAPSES, _TM_LAPSE = slice(0, 2), 2, slice(3, 5), 5
 
 
 class GtropGrid:
@@ -44,13 +46,13 @@ class GtropGrid:
             day = day_of_year(time)
             years = year(time) + day / YEAR_D - _TREND_START_YEAR
             fields = seasonal_fields(day, series[..., 1:]) + np.einsum("fn,...->f...n", series[..., 0], years)
-            bases = 1 - fields[3:5] * rise_km
+            bases = 1 - fields[_DELAY_LAPSES] * rise_km
             if (bases <= 0).any():
                 raise DomainError(
                     f"gtrop is not defined at {site.height_m:.0f} m here: its column ends lower"
                 )
-            zhd_m, zwd_m = (fields[:2] * bases**PRESSURE_EXPONENT) @ weights / 1000
-            mean_k = (fields[2] - fields[5] * rise_km) @ weights
+            zhd_m, zwd_m = (fields[_DELAYS] * bases**PRESSURE_EXPONENT) @ weights / 1000
+            mean_k = (fields[_TM] - fields[_TM_LAPSE] * rise_km) @ weights
             usual = weather.climate(day)
             return replace(usual, zhd_m=zhd_m, zwd_m=zwd_m, mean_temperature_k=mean_k, decrease=math.nan)
 

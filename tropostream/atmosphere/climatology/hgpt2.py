@@ -14,6 +14,7 @@ from tropostream.atmosphere.common.numeric import YEAR_D, Array, mjd
 from tropostream.atmosphere.common.vapour import ZERO_C_K
 from tropostream.atmosphere.zenith import saastamoinen
 from tropostream.geodesy.site import Site
+from tropostream.geodesy.times import HOUR_S
 
 Planes = list[NDArray[Any]]  # each is indexed by hour and node
 
@@ -46,20 +47,22 @@ class Hgpt2Grid:
         self._temperature = _map(folder / "temp_grid.bin", "fffsfsfs", 24)
         self._pressure = _map(folder / "press_grid.bin", "fffsfs", 24)
         self._humidity = _map(folder / "rh_grid.bin", "ffsfsfs", 24)
-        self._fixed = _map(folder / "tm_grid.bin", "ffff", 1)
+        self._tm_offset, self._tm_slope, self._ground, self._geoid = _map(folder / "tm_grid.bin", "ffff", 1)
 
     def geoid_m(self, site: Site) -> float:
         nodes, weights = _around(site)
-        return float(self._fixed[3][0, nodes] @ weights)
+        return float(self._geoid[0, nodes] @ weights)
 
     def at(self, site: Site) -> Climatology:
         nodes, weights = _around(site)
-        mean_offset_k, mean_slope, ground_m = (float(plane[0, nodes] @ weights) for plane in self._fixed[:3])
+        mean_offset_k, mean_slope, ground_m = (
+            float(plane[0, nodes] @ weights) for plane in (self._tm_offset, self._tm_slope, self._ground)
+        )
         altitude_m = site.height_m - self.geoid_m(site)
         gravity = 1 - 0.0026 * math.cos(2 * math.radians(site.lat_deg)) - 2.8e-7 * altitude_m
 
         def climate(time: Array) -> Climate[Array]:
-            hour = np.asarray(time // 3600 % 24, dtype=np.intp)[..., None]
+            hour = np.asarray(time // HOUR_S % 24, dtype=np.intp)[..., None]
             days = np.asarray(mjd(time) - _START_MJD)[..., None]
             ground_k, ground_hpa, humidity_pct = (
                 _series([plane[hour, nodes].astype(np.float64) for plane in planes], days) @ weights
@@ -98,7 +101,8 @@ def _around(site: Site) -> tuple[NDArray[np.intp], Array]:
     """The authors weight by inverse distance in plain degrees, and do not wrap at 180°."""
     lon_deg = site.lon_deg - 360 if site.lon_deg > 180 else site.lon_deg
     row, column = (site.lat_deg + 90) * _PER_DEG, (lon_deg + 180) * _PER_DEG
-    i, j = np.array(corners(row, column, _ROWS - 1, _COLUMNS - 1)[:2])
+    rows, columns, _ = corners(row, column, _ROWS - 1, _COLUMNS - 1)
+    i, j = np.array([rows, columns])
     distance = np.hypot(i - row, j - column)
     weights = 1 / distance if distance.all() else 1.0 * (distance == 0)
     return i + _ROWS * j, weights / weights.sum()

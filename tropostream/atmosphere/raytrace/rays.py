@@ -67,7 +67,7 @@ def trace(
 
     ground_m = curvature_radius_m(site.lat_deg, azimuth_deg)[:, None, None] + site.geoid_m
     radius_m, wanted = ground_m + bounds_m, np.radians(elevation_deg)[None, :, None]
-    hydrostatic, wet = fields[0][0], fields[1][0]
+    hydrostatic, wet = (field[0] for field in fields)  # above the site, until the ray's course is known
     launch = wanted + 1e-6 * (hydrostatic[0] + wet[0]) / np.tan(wanted + 0.02 * np.cos(wanted)) + 0 * ground_m
     slope: Array | float = 1.0
     before: tuple[Array, Array] | None = None
@@ -81,8 +81,11 @@ def trace(
             return Rays(zhd_m, zwd_m, next(parts_m), next(parts_m), bending_m)
         else:
             if before is not None:  # the secant method
-                moved = np.abs(launch - before[0]) > 1e-12
-                slope = np.where(moved, (leaving - before[1]) / np.where(moved, launch - before[0], 1), 1)
+                last_launch, last_leaving = before
+                moved = np.abs(launch - last_launch) > 1e-12
+                slope = np.where(
+                    moved, (leaving - last_leaving) / np.where(moved, launch - last_launch, 1), 1
+                )
             before = launch, leaving
         launch = launch - (leaving - wanted) / slope
     raise DomainError("a ray is trapped in a duct of this profile: use a higher elevation")

@@ -5,15 +5,14 @@ import json
 from bisect import bisect_left
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import asdict, astuple
 
 from tropostream.atmosphere.catalogue import DEFAULT_MODEL
 from tropostream.atmosphere.common.numeric import Array
-from tropostream.atmosphere.raytrace import fit as ray_fit
-from tropostream.atmosphere.raytrace.fit import AZIMUTHS_DEG, ELEVATIONS_DEG
+from tropostream.atmosphere.raytrace.fit import AZIMUTHS_DEG, ELEVATIONS_DEG, fit
 from tropostream.atmosphere.raytrace.profile import Profile
 from tropostream.atmosphere.raytrace.rays import LOWEST_DEG, Rays, trace
 from tropostream.cli import options
@@ -30,7 +29,13 @@ from tropostream.geodesy.times import rfc3339, unix_time
 _NOTED_BELOW_M = 10.0
 _MEAN_SEASON = unix_time(2025, 4, 29)  # where GMF's season is at its mean
 
-Weighted = list[tuple[Profile, float]]
+Weighted = list[tuple[Profile, float]]  # each profile with its share of the result
+
+
+class _Gmf(NamedTuple):
+    map_h: Array
+    map_w: Array
+    slant_m: Array
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,7 +66,8 @@ def main(args: argparse.Namespace) -> None:
         profiles = _profiles(args, site, problems)
     finally:
         problems.report()
-    time = args.time if len(profiles) > 1 else profiles[0][0].time or args.time
+    first, _ = profiles[0]
+    time = args.time if len(profiles) > 1 else first.time or args.time
     if time is None:
         note("the profile has no time, so GMF is shown at its annual mean; see --time")
     if args.elevation is None:
@@ -70,13 +76,13 @@ def main(args: argparse.Namespace) -> None:
         result = _direction(profiles, site, time, args.elevation, args.azimuth)
     if args.plot:
         refuse_to_overwrite(args.plot, [args.profile])
-        fine_deg = np.arange(0.0, 360.0, 5.0), np.geomspace(3, 90, 30)
-        rays = _rays(profiles, site, *fine_deg)
-        left_m = rays.slant_m - ray_fit.fit(_rays(profiles, site, AZIMUTHS_DEG, ELEVATIONS_DEG)).slant_m(
-            *fine_deg
-        )
+        azimuth_deg, elevation_deg = np.arange(0.0, 360.0, 5.0), np.geomspace(3, 90, 30)
+        rays = _rays(profiles, site, azimuth_deg, elevation_deg)
+        fitted = fit(_rays(profiles, site, AZIMUTHS_DEG, ELEVATIONS_DEG))
+        left_m = rays.slant_m - fitted.slant_m(azimuth_deg, elevation_deg)
+        minus_gmf_m = rays.slant_m - _gmf(rays, site, time, elevation_deg).slant_m
         title = args.profile.name + (f", {rfc3339(time)}" if time else "")
-        plot_sky(args.plot, title, *fine_deg, rays.slant_m - _gmf(rays, site, time, fine_deg[1])[2], left_m)
+        plot_sky(args.plot, title, azimuth_deg, elevation_deg, minus_gmf_m, left_m)
     if args.json:
         print(json.dumps({"time": time and rfc3339(time), **result}))
     else:
@@ -126,12 +132,12 @@ def _rays(profiles: Weighted, site: Site, azimuth_deg: Array, elevation_deg: Arr
     return Rays(*(np.sum(each, axis=0) for each in zip(*parts, strict=True)))
 
 
-def _gmf(rays: Rays, site: Site, time: float | None, elevation_deg: Array) -> tuple[Array, Array, Array]:
+def _gmf(rays: Rays, site: Site, time: float | None, elevation_deg: Array) -> _Gmf:
     """GMF's two factors, and its slant from the rays' own zenith delays."""
     map_h, map_w = DEFAULT_MODEL.mapping.factors(
         site, np.array(time or _MEAN_SEASON), elevation_deg, np.array(rays.zhd_m)
     )
-    return map_h, map_w, rays.zhd_m * map_h + rays.zwd_m * map_w
+    return _Gmf(map_h, map_w, rays.zhd_m * map_h + rays.zwd_m * map_w)
 
 
 def _direction(
@@ -142,13 +148,7 @@ def _direction(
     hydrostatic_m, wet_m, bending_m = (
         float(part.mean()) for part in (rays.hydrostatic_m, rays.wet_m, rays.bending_m)
     )
-    gmf = dict(
-        zip(
-            ("map_h", "map_w", "slant_m"),
-            (float(v[0]) for v in _gmf(rays, site, time, elevation_deg)),
-            strict=True,
-        )
-    )
+    gmf = {name: float(value[0]) for name, value in _gmf(rays, site, time, elevation_deg)._asdict().items()}
     return {
         "elevation_deg": elevation,
         "azimuth_deg": azimuth,
@@ -166,13 +166,13 @@ def _direction(
 
 def _sky(profiles: Weighted, site: Site, time: float | None) -> dict[str, Any]:
     rays = _rays(profiles, site, AZIMUTHS_DEG, ELEVATIONS_DEG)
-    fitted = ray_fit.fit(rays)
+    fitted = fit(rays)
     left_m = rays.slant_m - fitted.slant_m(AZIMUTHS_DEG, ELEVATIONS_DEG)
     arrays = {
         "elevation_deg": ELEVATIONS_DEG,
         "azimuth_deg": AZIMUTHS_DEG,
         "slant_m": rays.slant_m,
-        "gmf_slant_m": _gmf(rays, site, time, ELEVATIONS_DEG)[2],
+        "gmf_slant_m": _gmf(rays, site, time, ELEVATIONS_DEG).slant_m,
         "fit_rms_m": np.sqrt((left_m**2).mean(axis=0)),
     }
     return asdict(fitted) | {name: values.tolist() for name, values in arrays.items()}

@@ -11,7 +11,7 @@ from tropostream import __version__
 from tropostream.formats.archive.daily_file import Layout, gps_calendar
 from tropostream.formats.archive.rows import MARK, Subject, WeatherRow
 from tropostream.formats.common.textfile import read_lines
-from tropostream.formats.rinex.met import VERSION_LABEL
+from tropostream.formats.rinex.header import VERSION_LABEL
 from tropostream.geodesy.frames import to_ecef
 
 _TYPES = {"PR": "pressure", "TD": "temperature", "HR": "humidity"}

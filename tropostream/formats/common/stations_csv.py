@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
+from typing import NamedTuple
 
 from tropostream.errors import InputError
 from tropostream.formats.common.table import TIME_COLUMNS, Cells, Columns, Table
@@ -22,9 +23,20 @@ POSITION_COLUMNS: Columns = {
     "geoid_m": ("geoid", "geoid_height_m", "undulation_m"),
 }
 COLUMNS: Columns = {"station": (*STATION_COLUMN["station"], "id", "name", "code"), **POSITION_COLUMNS}
-REQUIRED = (("station",), ("lat_deg",), ("lon_deg",), ("height_m", "altitude_m"))
+_POSITION_REQUIRED = (("lat_deg",), ("lon_deg",), ("height_m", "altitude_m"))
+REQUIRED = (("station",), *_POSITION_REQUIRED)
+_TARGET_COLUMNS = {**COLUMNS, **TIME_COLUMNS, "ztd_m": ()}
 
 _LONG_NAME = re.compile(r"\w{4}\d\d[A-Z]{3}")  # site, monument, receiver, country: ZIMM00CHE
+
+
+class Target(NamedTuple):
+    """A place at which a delay is wanted."""
+
+    name: str
+    position: Position
+    time: float | None
+    ztd_m: float | None  # the delay, if it is already known there
 
 
 def folded(station: str) -> str:
@@ -93,14 +105,9 @@ def position_in(table: Table, line: int, row: Cells) -> Position | None:
     return Position(lat_deg, lon_deg, height_m, altitude_m)
 
 
-_COLUMNS = {**COLUMNS, **TIME_COLUMNS, "ztd_m": ()}
-
-Target = tuple[str, Position, float | None, float | None]  # name, place, time, known delay
-
-
 def read_targets(path: Path, date_order: str | None, on_fault: Callable[[Fault], None]) -> Iterator[Target]:
     with closing(read_lines(path)) as lines:
-        table = Table.open(path, lines, _COLUMNS, REQUIRED[1:], on_fault)
+        table = Table.open(path, lines, _TARGET_COLUMNS, _POSITION_REQUIRED, on_fault)
         rows: Iterator[tuple[int, float | None, Cells]] = ((line, None, row) for line, row in table.rows())
         if table.header.positions.keys() & TIME_COLUMNS.keys():
             rows = table.timed_rows(date_order)
@@ -108,4 +115,4 @@ def read_targets(path: Path, date_order: str | None, on_fault: Callable[[Fault],
             if (position := position_in(table, line, row)) is None:
                 table.fault(line, "malformed", "a target needs lat_deg, lon_deg and height_m")
             else:
-                yield row.get("station", ""), position, time, table.number(line, row, "ztd_m")
+                yield Target(row.get("station", ""), position, time, table.number(line, row, "ztd_m"))

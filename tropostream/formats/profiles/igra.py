@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from tropostream.atmosphere.raytrace.profile import Profile
 from tropostream.formats.profiles.entries import Entry, Incomplete, Wanted, chosen
@@ -13,7 +14,7 @@ from tropostream.formats.profiles.packing import text_of
 from tropostream.formats.profiles.sounding import Level, sounding
 from tropostream.formats.records import Fault
 from tropostream.geodesy.site import Site
-from tropostream.geodesy.times import DAY_S, nearest
+from tropostream.geodesy.times import DAY_S, HOUR_S, nearest
 
 # Station, year, month, day, nominal hour, release hour and minute, and the number of levels.
 HEADER = re.compile(r"#\w{11} (\d{4}) (\d\d) (\d\d) (\d\d) ([ \d]{2})([ \d]\d) +(\d{1,4})\b", re.ASCII)
@@ -21,11 +22,19 @@ HEADER = re.compile(r"#\w{11} (\d{4}) (\d\d) (\d\d) (\d\d) ([ \d]{2})([ \d]\d) +
 _MISSING = (-9999, -8888)  # never there, and removed by quality control
 
 
+class _Block(NamedTuple):
+    """One sounding's text."""
+
+    line: int  # the number of its header's line
+    header: str
+    rows: list[str]
+
+
 def entries(
     path: Path, site: Site, on_fault: Callable[[Fault], None], wanted: Wanted | None
 ) -> Iterator[Entry]:
     """With `wanted` the file is read twice, so that only one sounding is held at a time."""
-    times = chosen((_time(header) for _, header, _ in _blocks(path)), wanted) if wanted else None
+    times = chosen((_time(block.header) for block in _blocks(path)), wanted) if wanted else None
     for number, header, rows in _blocks(path):
         time = _time(header)
         if time is None:
@@ -34,15 +43,15 @@ def entries(
             yield Entry(time, partial(_load, time, header, rows, site))
 
 
-def _blocks(path: Path) -> Iterator[tuple[int, str, list[str]]]:
-    block: tuple[int, str, list[str]] | None = None
+def _blocks(path: Path) -> Iterator[_Block]:
+    block: _Block | None = None
     for number, line in enumerate(text_of(path), 1):
         if line.startswith("#") and line[1:2].isalnum():
             if block:
                 yield block
-            block = number, line, []
+            block = _Block(number, line, [])
         elif block and line[:1].isdigit():
-            block[2].append(line)
+            block.rows.append(line)
     if block:
         yield block
 
@@ -60,9 +69,9 @@ def _time(header: str) -> float | None:
         return None
     nominal, hour, minute = (int(each.strip() or 0) for each in match.group(4, 5, 6))
     if hour > 23:
-        return midnight + 3600 * nominal if nominal < 24 else None
-    release_s = 3600.0 * hour + 60 * (minute if minute < 60 else 0)
-    return nearest(release_s, DAY_S, midnight + 3600 * nominal) if nominal < 24 else midnight + release_s
+        return midnight + HOUR_S * nominal if nominal < 24 else None
+    release_s = HOUR_S * hour + 60 * (minute if minute < 60 else 0)
+    return nearest(release_s, DAY_S, midnight + HOUR_S * nominal) if nominal < 24 else midnight + release_s
 
 
 def _value(text: str, per_unit: int) -> float:

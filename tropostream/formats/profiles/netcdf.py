@@ -35,9 +35,17 @@ _UNIX = "seconds since 1970-01-01"
 _LATEST_S = 7e9  # either side of 1970
 
 
+class _Axes(NamedTuple):
+    """The names of a variable's dimensions in space."""
+
+    level: str
+    lat: str
+    lon: str
+
+
 class _Field(NamedTuple):
     variable: Any
-    axes: tuple[str, str, str]  # the dimensions of level, latitude and longitude
+    axes: _Axes
     pressure_hpa: Array
     steps: dict[float | None, dict[str, int]]  # each time's place along the dimensions of time
 
@@ -51,11 +59,12 @@ def entries(
         dataset = library.Dataset(plain.absolute())
     with dataset:
         with _reading(path):
-            if dataset.data_model.startswith("NETCDF3") and plain.stat().st_size < least_bytes(dataset):
+            if dataset.data_model.startswith("NETCDF3") and plain.stat().st_size < _least_bytes(dataset):
                 raise ValueError("it ends early")
             fields = _fields(path, dataset)
-            axes_deg = [_floats(dataset[name][:]) for name in fields["t"].axes[1:]]
-        region = region_around(path, sites, *axes_deg)
+            axes = fields["t"].axes
+            lat_deg, lon_deg = _floats(dataset[axes.lat][:]), _floats(dataset[axes.lon][:])
+        region = region_around(path, sites, lat_deg, lon_deg)
         times = chosen(fields["t"].steps, wanted)
         check_size(path, region, len(times) * len(fields["t"].pressure_hpa))
         for time in fields["t"].steps:
@@ -110,10 +119,10 @@ def _fields(path: Path, dataset: Any) -> dict[str, _Field]:
             raise InputError(f"{path}: is on a projected or reduced grid: {REGULAR_GRID_REMEDY}")
         pressure_hpa = np.round(_floats(dataset[level][:]) * _hpa_per_unit(dataset[level]), 4)
         name = "gh" if name == "z" and _text(variable, "units") in ("m", "gpm") else name
-        fields[name] = _Field(variable, (level, lat, lon), pressure_hpa, _steps(path, dataset, variable))
+        fields[name] = _Field(variable, _Axes(level, lat, lon), pressure_hpa, _steps(path, dataset, variable))
     if cause := lacking(fields):
         raise InputError(f"{path}: {MODEL_LEVELS if on_model_levels and not fields else cause}")
-    if len({field.axes[1:] for field in fields.values()}) > 1:
+    if len({(field.axes.lat, field.axes.lon) for field in fields.values()}) > 1:
         raise InputError(f"{path}: its fields are on different grids: keep one to a file")
     if "q" in fields and set(fields["q"].pressure_hpa) >= set(fields["t"].pressure_hpa):
         fields.pop("r", None)
@@ -192,7 +201,7 @@ def _block(field: _Field, place: dict[str, int], region: Region) -> Array:
     return np.concatenate(parts, axis=2)[:, (rows - rows[0])[row_at, None], column_at]
 
 
-def least_bytes(dataset: Any) -> int:
+def _least_bytes(dataset: Any) -> int:
     """The header, by the classic format's grammar, and the data."""
     offset = 4 if dataset.data_model == "NETCDF3_CLASSIC" else 8
     size = 24 + sum(_counted(name) + 4 for name in dataset.dimensions) + _attribute_bytes(dataset)

@@ -73,13 +73,14 @@ def _ascent(levels: Sequence[Level]) -> Array:
     usable = [each for each in levels if each.pressure_hpa >= 0.01 and -130 < each.temperature_c < 70]
     if not usable:
         raise Incomplete("has no level with both a pressure in hPa and a temperature in °C")
-    rows = np.array(usable)
-    if (most_hpa := rows[:, 0].max()) > columns.HIGHEST_PRESSURE_HPA:
+    rows, pressure_hpa = np.array(usable), np.array([each.pressure_hpa for each in usable])
+    if (most_hpa := pressure_hpa.max()) > columns.HIGHEST_PRESSURE_HPA:
         raise Incomplete(f"has a pressure of {most_hpa:g}, which cannot be in hPa")
-    top = rows[:, 0].argmin()
-    is_top_down = rows[: top + 1, 0].max() < most_hpa - _LANDING_HPA
-    rows = rows[top:][::-1] if is_top_down else rows[: top + 1]
-    ascent: Array = rows[np.unique(-rows[:, 0], return_index=True)[1]]
+    top = pressure_hpa.argmin()
+    is_top_down = pressure_hpa[: top + 1].max() < most_hpa - _LANDING_HPA
+    upwards = np.arange(len(rows) - 1, top - 1, -1) if is_top_down else np.arange(top + 1)
+    _, firsts = np.unique(-pressure_hpa[upwards], return_index=True)
+    ascent: Array = rows[upwards[firsts]]
     return ascent
 
 

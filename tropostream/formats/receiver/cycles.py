@@ -7,6 +7,13 @@ from tropostream.formats.receiver.sky_reports import SkyReports
 from tropostream.formats.records import Epoch, Fault, Fix, Position
 from tropostream.geodesy.times import DAY_S, nearest
 
+COAST_S = 60.0  # without a fix, a time is trusted only this soon after the last trusted one
+CLOCK_AGREEMENT_S = 60.0  # a receiver that sends no date gets the host's, if their times agree this well
+_SAME_EPOCH_S = 0.015  # protocols round the same moment differently
+_LAG_S = 5.0  # how far one protocol may trail another in a mixed stream
+_MAX_NAMES = 64  # kinds of message counted in one cycle
+
+# For `CycleEnd`.
 _LONGEST_PERIOD = 30  # cycles: GSV once a second at 20 Hz fits
 _PAUSES_TO_BELIEVE = 2
 _SHORTEST_PAUSE = 0.4  # of the interval between epochs
@@ -63,13 +70,6 @@ def _period(history: list[bytes]) -> int:
         if run > best_run and (whole_history or run >= max(2, period)):
             best, best_run = period, run
     return best
-
-
-COAST_S = 60.0  # without a fix, a time is trusted only this soon after the last trusted one
-CLOCK_AGREEMENT_S = 60.0  # a receiver that sends no date gets the host's, if their times agree this well
-_SAME_EPOCH_S = 0.015  # protocols round the same moment differently
-_LAG_S = 5.0  # how far one protocol may trail another in a mixed stream
-_MAX_NAMES = 64
 
 
 class _Cycle:

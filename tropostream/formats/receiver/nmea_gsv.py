@@ -28,6 +28,12 @@ _BY_TALKER: dict[bytes, list[_Range]] = {
 _TALKER_OF_SYSTEM = {b"1": b"GP", b"2": b"GL", b"3": b"GA", b"4": b"GB", b"5": b"GQ", b"6": b"GI"}
 SHARED_TALKERS = frozenset([b"GN", b"PQ"])  # these speak for more than one system
 
+_AZIMUTHS = {b"%0*d" % (width, n): float(n) for n in range(361) for width in (1, 2, 3)}
+_ELEVATIONS = {text: value for text, value in _AZIMUTHS.items() if 0 < value <= 90}
+_NO_SIGNAL = frozenset([b"", b"0", b"00"])
+_FOLLOWING = {index: b"%d" % (index + 1) for index in range(1, 10)}
+_MOST_FIELDS = 400
+
 
 def numbering(talker: bytes, trailing: list[bytes]) -> bytes:
     """The talker whose numbering a GSV sentence follows, given its fields after the last satellite."""
@@ -47,13 +53,6 @@ def satellite_ids(talker: bytes) -> dict[bytes, str]:
         for number in range(first, last + 1)
         for width in (1, 2, 3)
     }
-
-
-_AZIMUTHS = {b"%0*d" % (width, n): float(n) for n in range(361) for width in (1, 2, 3)}
-_ELEVATIONS = {text: value for text, value in _AZIMUTHS.items() if 0 < value <= 90}
-_NO_SIGNAL = frozenset([b"", b"0", b"00"])
-_FOLLOWING = {index: b"%d" % (index + 1) for index in range(1, 10)}
-_MOST_FIELDS = 400
 
 
 class GsvReader:

@@ -14,8 +14,7 @@ from tropostream.formats.common.textfile import read_lines
 from tropostream.formats.common.timestamps import parse_time
 from tropostream.formats.common.units import HUMIDITY, PRESSURE, TEMPERATURE, Gathered, to_number
 from tropostream.formats.records import Fault, Position, Reading
-
-VERSION_LABEL = "RINEX VERSION / TYPE"
+from tropostream.formats.rinex.header import is_rinex
 
 _TYPES = {"PR": (PRESSURE, "hPa"), "TD": (TEMPERATURE, "C"), "HR": (HUMIDITY, "%")}
 _EPOCH = re.compile(r" *+(\d{4}|\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?)(?![\d.])", re.ASCII)
@@ -33,11 +32,6 @@ class MetHeader(Struct, frozen=True):
     sensor_height_m: float | None
     types: tuple[str, ...]
     sensor_position: Position | None = None
-
-
-def is_rinex(lines: Iterable[str]) -> bool:
-    """Whether the first line that is not blank opens a RINEX header."""
-    return VERSION_LABEL in next((line for line in lines if line.strip()), "").upper()
 
 
 def read_rinex_met_header(path: Path) -> MetHeader | None:
@@ -107,7 +101,8 @@ def _readings(
         found = Gathered()
         for kind, text in zip(types, fields, strict=False):
             if kind in _TYPES:
-                found.add(_TYPES[kind][0], text, _TYPES[kind][1])
+                quantity, unit = _TYPES[kind]
+                found.add(quantity, text, unit)
         for fault in found.faults:
             report(start, fault.reason, fault.detail)
         yield Reading(time, *map(found.values.get, (PRESSURE, TEMPERATURE, HUMIDITY)))

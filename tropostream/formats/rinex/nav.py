@@ -12,7 +12,7 @@ from tropostream.errors import InputError
 from tropostream.formats.common.dates import full_year
 from tropostream.formats.common.textfile import read_lines
 from tropostream.formats.records import Fault
-from tropostream.formats.rinex.met import VERSION_LABEL, is_rinex
+from tropostream.formats.rinex.header import VERSION_LABEL, is_rinex
 from tropostream.geodesy.orbits import Ephemeris, Glonass, Kepler, behind_gps_s, is_healthy, plausible
 from tropostream.geodesy.times import GPS_EPOCH, WEEK_S, gps_from_utc, nearest, unix_time
 
@@ -169,15 +169,20 @@ def _kepler(sat: str, clock_time: float, rows: list[list[float]]) -> Kepler:
     cuc, e, cus, sqrt_a = rows[1]
     toe_of_week_s, cic, node, cis = rows[2]
     i0, crc, perigee, node_rate = rows[3]
+    i_rate, _, _, _ = rows[4]
+    _, health, _, _ = rows[5]
     if not 0 <= toe_of_week_s <= WEEK_S:
         raise ValueError(f"the toe of {sat} is no time of week")
     toe_s = nearest(toe_of_week_s, WEEK_S, clock_time - GPS_EPOCH) + behind_gps_s(sat[0])
-    healthy = is_healthy(sat[0], _whole(rows[5][1]))
-    elements = sqrt_a, e, m0, delta_n, perigee, node, node_rate, i0, rows[4][0]
+    healthy = is_healthy(sat[0], _whole(health))
+    elements = sqrt_a, e, m0, delta_n, perigee, node, node_rate, i0, i_rate
     return Kepler(sat, toe_s, healthy, *elements, cuc, cus, crc, crs, cic, cis)
 
 
 def _glonass(sat: str, utc: float, rows: list[list[float]]) -> Glonass:
-    position, velocity, lunisolar = (tuple(1000 * row[column] for row in rows) for column in range(3))
-    channel = (_whole(rows[1][3]) + 128) % 256 - 128  # some writers print it as an unsigned byte
-    return Glonass(sat, gps_from_utc(utc), not _whole(rows[0][3]), channel, position, velocity, lunisolar)
+    position_km, velocity_km_s, lunisolar_km_s2, (health, frequency_number, _) = zip(*rows, strict=True)
+    position, velocity, lunisolar = (
+        tuple(1000 * axis for axis in vector) for vector in (position_km, velocity_km_s, lunisolar_km_s2)
+    )
+    channel = (_whole(frequency_number) + 128) % 256 - 128  # some writers print it as an unsigned byte
+    return Glonass(sat, gps_from_utc(utc), not _whole(health), channel, position, velocity, lunisolar)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from msgspec import Struct
 
 from tropostream.formats.common.dates import full_year
-from tropostream.formats.rinex.met import VERSION_LABEL
+from tropostream.formats.rinex.header import VERSION_LABEL
 from tropostream.formats.rinex.obs_header import END_LABEL, LABEL_COLUMN, Column, Header, label_of
 from tropostream.formats.rinex.obs_lines import Lines
 from tropostream.geodesy.times import unix_time

@@ -3,7 +3,7 @@
 import math
 import re
 
-from tropostream.formats.rinex.met import VERSION_LABEL
+from tropostream.formats.rinex.header import VERSION_LABEL
 from tropostream.geodesy.frames import Vector
 from tropostream.geodesy.times import BEIDOU_BEHIND_GPS_S, GPS_EPOCH, gps_from_utc
 from tropostream.geodesy.wavelengths import needs_channel, wavelength_m
@@ -87,7 +87,8 @@ class Header:
             if not types:
                 self._factors = {key: each for key, each in self._factors.items() if key[0] != system}
                 types = [_ANY]
-        self._factors |= {(self._scaling[0], name): self._scaling[1] for name in types}
+        scaled_system, scale = self._scaling
+        self._factors |= {(scaled_system, name): scale for name in types}
 
     def check(self) -> None:
         """Call when a run of header lines has ended."""

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tropostream.formats.rtcm import bitfields
-from tropostream.formats.rtcm import headers as rtcm
 from tropostream.formats.rtcm.bitfields import PAYLOAD, Bits, Numbers, field_at, read, write
+from tropostream.formats.rtcm.headers import LEGACY, MSM_SYSTEMS, legacy_id
 from tropostream.geodesy.look_angles import LIGHT_M_PER_S
 from tropostream.geodesy.wavelengths import wavelength_m
 
@@ -39,7 +39,7 @@ _ROLLOVER_CYCLES = 1500  # by which a legacy phase is brought back into its fiel
 def altered(frame: bytes, kind: int, delays_m: Lengths) -> list[bytes]:
     """Raises IndexError or ValueError for a malformed frame."""
     bits = bitfields.unpack(frame)
-    alter: Callable[[Bits, Bits, int, Lengths], Bits] = _msm if kind in rtcm.MSM_SYSTEMS else _legacy
+    alter: Callable[[Bits, Bits, int, Lengths], Bits] = _msm if kind in MSM_SYSTEMS else _legacy
     return bitfields.seal(alter(bits, np.tile(bits, (len(delays_m), 1)), kind, delays_m))
 
 
@@ -84,14 +84,12 @@ def _msm(bits: Bits, rows: Bits, kind: int, delays_m: Lengths) -> Bits:
 
 def _legacy(bits: Bits, rows: Bits, kind: int, delays_m: Lengths) -> Bits:
     """Code is in steps of 2 cm, and phase is given against it: so phase takes up the remainder."""
-    system, size = rtcm.LEGACY[kind]
+    system, size = LEGACY[kind]
     glonass, level = system == "R", (kind - 1) % 4
     extended, dual = level % 2, level >= 2
     count_at = PAYLOAD + (52 if glonass else 55)
     starts = count_at + 9 + size * np.arange(int(read(bits, field_at(np.array([count_at]), 5))[0]))
-    known = np.array(
-        [bool(rtcm.legacy_id(system, n)) for n in read(bits, field_at(starts, 6)).tolist()], bool
-    )
+    known = np.array([bool(legacy_id(system, n)) for n in read(bits, field_at(starts, 6)).tolist()], bool)
     delay_m = np.full((len(rows), len(starts)), np.nan)
     delay_m[:, known] = delays_m
     withheld, delay_m = np.isnan(delay_m).any(axis=0), np.nan_to_num(delay_m)

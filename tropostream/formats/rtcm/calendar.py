@@ -3,10 +3,18 @@
 from collections.abc import Callable, Sequence
 
 from tropostream.formats.rtcm.headers import Observed
-from tropostream.geodesy.times import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, gps_from_utc, nearest, utc_from_gps
+from tropostream.geodesy.times import (
+    BEIDOU_BEHIND_GPS_S,
+    DAY_S,
+    HOUR_S,
+    WEEK_S,
+    gps_from_utc,
+    nearest,
+    utc_from_gps,
+)
 
 _LIVE_S = 600.0  # a stream whose time of week is this close to the host's is taken to be live
-_CONTINUOUS_S = 3600.0
+_CONTINUOUS_S = HOUR_S  # an epoch this close to the one before continues the same stream
 _LEAP_ERRORS_S = (-3, -2, -1, 1, 2, 3)  # GLONASS follows UTC, and a receiver may have missed leap seconds
 
 Weeks = Callable[[float], Sequence[float]]

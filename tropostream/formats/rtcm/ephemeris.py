@@ -12,6 +12,7 @@ from tropostream.geodesy.orbits import Ephemeris, Glonass, Kepler, behind_gps_s,
 from tropostream.geodesy.times import (
     DAY_S,
     GLONASS_AHEAD_OF_UTC_S,
+    HOUR_S,
     WEEK_S,
     gps_from_utc,
     nearest,
@@ -26,16 +27,41 @@ class _Layout(Struct, frozen=True):
     week: int
     toe: int
     health: tuple[int, ...]
-    elements: tuple[int, ...]  # in the order of `Kepler`
+    elements: dict[str, int]  # by field of `Kepler`
     era_weeks: int = 1024
     first_gps_week: int = 0
 
 
-_GPS = 92, 90, 88, 87, 99, 95, 100, 97, 79, 89, 91, 98, 86, 94, 96
-_BEIDOU = 504, 502, 500, 499, 511, 507, 512, 509, 491, 501, 503, 510, 498, 506, 508
-_QZSS = 441, 439, 437, 436, 448, 444, 449, 446, 450, 438, 440, 447, 435, 443, 445
-_GALILEO = 303, 301, 299, 298, 310, 306, 311, 308, 292, 300, 302, 309, 297, 305, 307
-_UNITS = 1, 1, *[math.pi] * 7, *[1] * 6  # the angles and their rates are sent in semicircles
+# For each field of `Kepler`, its DF number in the messages of GPS, BeiDou, QZSS and Galileo.
+_ELEMENTS = {
+    "sqrt_a": (92, 504, 441, 303),
+    "eccentricity": (90, 502, 439, 301),
+    "mean_anomaly_rad": (88, 500, 437, 299),
+    "delta_n_rad_s": (87, 499, 436, 298),
+    "perigee_rad": (99, 511, 448, 310),
+    "node_rad": (95, 507, 444, 306),
+    "node_rate_rad_s": (100, 512, 449, 311),
+    "inclination_rad": (97, 509, 446, 308),
+    "inclination_rate_rad_s": (79, 491, 450, 292),
+    "cuc_rad": (89, 501, 438, 300),
+    "cus_rad": (91, 503, 440, 302),
+    "crc_m": (98, 510, 447, 309),
+    "crs_m": (86, 498, 435, 297),
+    "cic_rad": (94, 506, 443, 305),
+    "cis_rad": (96, 508, 445, 307),
+}
+_GPS, _BEIDOU, _QZSS, _GALILEO = (
+    dict(zip(_ELEMENTS, numbers, strict=True)) for numbers in zip(*_ELEMENTS.values(), strict=True)
+)
+_IN_SEMICIRCLES = {
+    "mean_anomaly_rad",
+    "delta_n_rad_s",
+    "perigee_rad",
+    "node_rad",
+    "node_rate_rad_s",
+    "inclination_rad",
+    "inclination_rate_rad_s",
+}
 _LAYOUTS = {
     1019: _Layout("G", 9, 76, 93, (102,), _GPS),
     1042: _Layout("C", 488, 489, 505, (515,), _BEIDOU, 8192, 1356),
@@ -51,7 +77,7 @@ _SLACK_S = 4 * WEEK_S
 _GLONASS_FIRST_YEAR = 1996
 _FOUR_YEARS_DAYS = 1461
 _GLONASS_SLOT_S = 900.0
-_GLONASS_LAG_S = 3600.0
+_GLONASS_LAG_S = HOUR_S
 _LOWEST_CHANNEL = -7
 
 
@@ -110,7 +136,10 @@ def _kepler(field: dict[int, Any], layout: _Layout) -> _Undated:
         f"{layout.system}{field[layout.sat]:02d}",
         float(field[layout.toe]),
         all(is_healthy(layout.system, field[number]) for number in layout.health),
-        *(field[number] * unit for number, unit in zip(layout.elements, _UNITS, strict=True)),
+        **{
+            name: field[number] * (math.pi if name in _IN_SEMICIRCLES else 1)
+            for name, number in layout.elements.items()
+        },
     )
     return _Undated(orbit, week=field[layout.week])
 

@@ -9,10 +9,11 @@ from tropostream.errors import InputError
 from tropostream.formats.common.table import HEADER_WITHIN_LINES, Table, find_header
 from tropostream.formats.common.textfile import read_lines
 from tropostream.formats.records import Fault, Reading
-from tropostream.formats.rinex.met import MetHeader, is_rinex, read_rinex_met, read_rinex_met_header
-from tropostream.formats.weather import table as weather_csv
+from tropostream.formats.rinex.header import is_rinex
+from tropostream.formats.rinex.met import MetHeader, read_rinex_met, read_rinex_met_header
 from tropostream.formats.weather.capture import read_capture
 from tropostream.formats.weather.line import JSON_START
+from tropostream.formats.weather.table import COLUMNS, REQUIRED, read_weather_table
 
 __all__ = ["MetHeader", "read_rinex_met_header", "read_weather", "readings_of"]
 
@@ -54,8 +55,8 @@ def readings_of(
         met_header, readings = read_rinex_met(path, lines, on_fault)
         if on_header is not None:
             on_header(met_header)
-    elif header := find_header(not_json, path, weather_csv.COLUMNS, weather_csv.REQUIRED):
-        readings = weather_csv.read_weather_table(Table(path, lines, header, on_fault), date_order, station)
+    elif header := find_header(not_json, path, COLUMNS, REQUIRED):
+        readings = read_weather_table(Table(path, lines, header, on_fault), date_order, station)
     else:
         readings = read_capture(path, lines, date_order, on_fault)
     first = next(readings, None)

@@ -13,10 +13,10 @@ from tropostream.formats.common.textfile import read_lines
 from tropostream.formats.records import Fault
 from tropostream.formats.weather.capture import MAX_DOCUMENT_BYTES, documents
 from tropostream.formats.weather.line import JSON_START
-from tropostream.formats.ztd import table as ztd_csv
 from tropostream.formats.ztd.cost716 import is_cost716, read_cost716
 from tropostream.formats.ztd.message import GnssDelay, Row, decode_json, decode_ztd_line
 from tropostream.formats.ztd.sinex_tro import is_sinex_tro, read_sinex_tro
+from tropostream.formats.ztd.table import COLUMNS, REQUIRED, read_ztd_table
 
 __all__ = ["is_product", "read_ztd", "rows_of", "same_station"]
 
@@ -65,8 +65,8 @@ def rows_of(
     if is_cost716(head):
         return read_cost716(path, lines, on_fault)
     not_json = ["" if JSON_START.match(line) else line for line in head]
-    if header := find_header(not_json, path, ztd_csv.COLUMNS, ztd_csv.REQUIRED):
-        return ztd_csv.read_ztd_table(Table(path, lines, header, on_fault), date_order, weather=weather)
+    if header := find_header(not_json, path, COLUMNS, REQUIRED):
+        return read_ztd_table(Table(path, lines, header, on_fault), date_order, weather=weather)
     if any(line.lstrip().startswith(_STATUS_LINES) or '"ztd_m"' in line.lower() for line in head):
         return _messages(path, lines, on_fault)
     return None
