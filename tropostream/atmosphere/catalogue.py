@@ -1,4 +1,4 @@
-"""Every model by name, and the pairings that make sense."""
+"""Every zenith model, climatology and mapping function by name, and the rules for combining them."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -36,6 +36,7 @@ def _placed(climate: Callable[[Site, Array], Climate[Array]], site: Site) -> Cli
     return partial(climate, site)
 
 
+# Saastamoinen's 1972 formula gives the slant delay itself, so it takes no other mapping function.
 _SELF_MAPPED = MappingFunction(
     "saastamoinen-1972", closed=closed_forms.saastamoinen_1972, lowest_deg=10.0, altitudes_m=(0.0, 5000.0)
 )
@@ -71,7 +72,7 @@ _CEILINGS_M = dict.fromkeys(_CLIMATOLOGIES, TROPOPAUSE_M) | {
     "mops": HIGHEST_M,
     "hopfield-height": formulas.HOPFIELD_WET_TOP_M,
 }
-_WITH_VAPOUR_COLUMN = "unb3m", "mops", "gpt2w", "gpt3"
+_WITH_VAPOUR_COLUMN = "unb3m", "mops", "gpt2w", "gpt3"  # these give the Tm and λ of Askne and Nordius
 _VMF_OF = {"gpt2w": "vmf1", "gpt3": "vmf3"}
 
 FORMULAS = tuple(_FORMULAS)
@@ -80,7 +81,10 @@ MAPPINGS = tuple(_MAPPINGS)
 
 
 def choose(settings: ModelSettings, grids: Grids) -> Model:
-    """Raises ConfigError for an unknown name, a senseless pairing, or a grid that cannot be used."""
+    """Builds the model that the settings name.
+
+    Raises ConfigError for an unknown name, a senseless pairing, or a grid that cannot be used.
+    """
     zenith, weather = settings.zenith, settings.weather
     _check_name("zenith model", zenith, FORMULAS + CLIMATOLOGIES)
     _check_name("weather source", weather, (MEASURED, *CLIMATOLOGIES))

@@ -15,6 +15,8 @@ from tropostream.geodesy.site import Site
 
 
 def number(low: float = -math.inf, high: float = math.inf) -> Callable[[str], float]:
+    """An argparse type for a finite number from `low` to `high`."""
+
     def parse(text: str) -> float:
         try:
             value = float(text)
@@ -30,7 +32,7 @@ def number(low: float = -math.inf, high: float = math.inf) -> Callable[[str], fl
 
 
 def moment(text: str) -> float:
-    """A date alone is its midnight, and a time with no zone is UTC."""
+    """An argparse type for a time. A date alone is its midnight, and a time with no zone is UTC."""
     for candidate in (text, f"{text}T00:00"):
         if "-" in text and (time := parse_time(candidate, zoneless_utc=True)) is not None:
             return time
@@ -109,7 +111,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
 
 
 def model_settings(args: argparse.Namespace, configured: ModelSettings) -> ModelSettings:
-    """The configured names, but for those that the options replace."""
+    """The configuration's model settings, overridden by any that the options give."""
     named = {
         "zenith": args.model,
         "weather": args.weather,

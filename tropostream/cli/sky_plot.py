@@ -13,7 +13,7 @@ _RINGS_DEG = np.array([3, 5, 10, 20, 45])
 def plot_sky(
     path: Path, title: str, azimuth_deg: Array, elevation_deg: Array, minus_gmf_m: Array, left_by_fit_m: Array
 ) -> None:
-    """The radius goes by the logarithm of the elevation, as nearly all happens near the horizon."""
+    """Saves the two maps. The radius is logarithmic in elevation, to enlarge the sky near the horizon."""
     figure = require("matplotlib.figure", "plot").Figure(figsize=(11, 5.2), layout="constrained")
     figure.suptitle(title, parse_math=False)
     around = np.radians(np.append(azimuth_deg, 360))

@@ -27,7 +27,7 @@ class Term(Struct, frozen=True):
 
 
 class Fit(Struct, frozen=True):
-    """Its error is `sigma_floor_m`, and `sigma_share` of the wet delay that it gives."""
+    """A linear model of the wet delay. Its sigma is `sigma_floor_m` + `sigma_share` × the wet delay."""
 
     terms: Annotated[list[Term], Meta(min_length=1, max_length=64)]
     sigma_floor_m: _Metres
@@ -51,8 +51,8 @@ class Calibration(Struct, frozen=True, kw_only=True):
     zenith_model: str
     first_time: float  # of the history, in Unix seconds
     last_time: float
-    wet: Fit  # is added to the model's wet delay
-    seasonal: Fit | None  # is the wet delay without sensors; it takes a whole year to fit
+    wet: Fit  # a correction, added to the model's wet delay
+    seasonal: Fit | None  # the whole wet delay, for use without sensors; needs a year of history
     quality: Quality
 
 

@@ -1,1 +1,1 @@
-"""Places and times."""
+"""Coordinates, time scales, broadcast orbits and look angles."""

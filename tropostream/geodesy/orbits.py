@@ -18,12 +18,13 @@ class _System(Struct, frozen=True):
     gm_m3_s2: float
     earth_rate_rad_s: float
     valid_s: float
-    health_mask: int = -1
+    health_mask: int = -1  # the bits of the health word that make a satellite unusable
     behind_gps_s: float = 0.0
 
 
-# A direction is wanted to 0.001°, which is at least 330 m at these ranges, so an ephemeris outlasts its fit
-# interval. At the limits below, the worst error against a fresh one in a day of station ESBC's ephemerides is
+# A direction is needed only to 0.001°, which is at least 330 m at the satellite, so an ephemeris can be used
+# well beyond its fit interval.
+# At the limits below, the worst error against a fresh one in a day of station ESBC's ephemerides is
 # 71 m for GPS, 139 m for Galileo, 318 m for BeiDou, 69 m for QZSS and 39 m for GLONASS (integration
 # included). BeiDou's limit is RTKLIB's, and so is NavIC's, which has not been measured.
 _SYSTEMS = {
@@ -114,7 +115,7 @@ def plausible(ephemeris: Ephemeris) -> bool:
 
 
 def _plausible_elements(orbit: Kepler) -> bool:
-    """The small terms are bounded by a few times what their broadcast fields can hold."""
+    """Checks the orbit's size and shape. The small terms may be a few times what their fields can hold."""
     angles_rad = orbit.mean_anomaly_rad, orbit.perigee_rad, orbit.node_rad
     rates_rad_s = orbit.delta_n_rad_s, orbit.node_rate_rad_s, orbit.inclination_rate_rad_s
     return (
@@ -157,8 +158,9 @@ def states(ephemerides: Sequence[Ephemeris], gps_s: float) -> _Array:
 
 
 def _kepler_row(orbit: Kepler) -> tuple[float, ...]:
+    """One satellite's numbers, in the order in which `_kepler_states` unpacks them."""
     system = _SYSTEMS[orbit.sat[0]]
-    # Told by the orbit, because BeiDou's numbers pass from one kind of satellite to another.
+    # BeiDou's geostationary satellites are recognised by their orbits, because PRNs get reassigned.
     tilted = orbit.sat[0] == "C" and orbit.sqrt_a > 6000 and orbit.inclination_rad < math.radians(30)
     return (
         system.gm_m3_s2,
@@ -210,6 +212,7 @@ def _kepler_states(orbits: Sequence[Kepler], gps_s: float) -> _Array:
 
 
 def _turn(a: _Array, b: _Array | float, angle_rad: _Array) -> tuple[_Array, _Array]:
+    """Rotates the pair of coordinates (a, b) anticlockwise."""
     cos, sin = np.cos(angle_rad), np.sin(angle_rad)
     return a * cos - b * sin, a * sin + b * cos
 
@@ -229,6 +232,7 @@ def _glonass_states(orbits: Sequence[Glonass], gps_s: float) -> _Array:
 
 
 def _glonass_rates(state: _Array, lunisolar: _Array) -> _Array:
+    """The state's time derivative: central gravity, J2, the frame's rotation, and the Moon and Sun."""
     x, y, z, vx, vy, vz = state
     radius2 = x * x + y * y + z * z
     central = _PZ90_GM_M3_S2 * radius2**-1.5

@@ -1,4 +1,4 @@
-"""Unix seconds (UTC) to and from the calendar."""
+"""Time scales and the calendar. A `time` is Unix seconds (UTC), and a `gps_s` counts from the GPS epoch."""
 
 from bisect import bisect_right
 from datetime import UTC, datetime
@@ -35,7 +35,10 @@ def rfc3339(time: float, leap: bool = False) -> str:
 
 
 def nearest(phase_s: float, period_s: float, near: float) -> float:
-    """The time closest to `near` that lies `phase_s` into a period: a time of day gets its date."""
+    """The time closest to `near` that lies `phase_s` into a period.
+
+    This gives a time of day its date, and a time of week its week.
+    """
     return phase_s + round((near - phase_s) / period_s) * period_s
 
 
@@ -55,7 +58,7 @@ _LEAP_STARTS_GPS = [time - GPS_EPOCH + earlier for earlier, time in enumerate(_L
 
 
 def gps_from_utc(time: float, leap: bool = False) -> float:
-    """Seconds of GPS time since the GPS epoch."""
+    """Seconds of GPS time since the GPS epoch. `leap` means the leap second that follows `time`."""
     return time - GPS_EPOCH + bisect_right(_LEAPS, time) + leap
 
 

@@ -32,7 +32,10 @@ _REDUCED, _INTERPOLATED = slice(0, 5), slice(4, None)
 
 
 class GptGrid:
-    """Raises OSError or ValueError for a file that is not a whole grid with so many columns."""
+    """A GPT2w or GPT3 grid, read from its file.
+
+    Raises OSError or ValueError unless the file is a whole grid with that number of columns.
+    """
 
     def __init__(self, path: Path, columns: int) -> None:
         nodes = _read(path)
@@ -50,7 +53,7 @@ class GptGrid:
         self._gpt3 = columns == GPT3_COLUMNS
 
     def days(self, time: Real) -> Real:
-        """The argument of the seasonal series."""
+        """The day count that the seasonal series take: of the year for GPT3, and since J2000 for GPT2w."""
         return day_of_year(time) if self._gpt3 else mjd(time) - _J2000_MJD
 
     def a_series(self, site: Site) -> list[list[float]]:
@@ -60,6 +63,7 @@ class GptGrid:
         return series
 
     def at(self, site: Site) -> Climatology:
+        """The climatology at a site. Each node's air is carried to the site's height, then interpolated."""
         nodes, weights = self._around(site)
         columns = np.hstack([nodes[:, _PRESSURE_TO_LAPSE], nodes[:, _DECREASE:]])
         series = columns.reshape(len(nodes), -1, 5).swapaxes(0, 1)
@@ -92,7 +96,10 @@ class GptGrid:
         return climate
 
     def _around(self, site: Site) -> tuple[Array, Array]:
-        """Nodes are cell centres. Beyond the last ring of them, the authors take the cell's own node."""
+        """The nodes around a site, and their bilinear weights.
+
+        Nodes are cell centres. Poleward of the last ring of them, the authors take the nearest node alone.
+        """
         rows, columns, _ = self._nodes.shape
         row = (90 - site.lat_deg) / self._spacing_deg - 0.5
         column = site.lon_deg % 360 / self._spacing_deg - 0.5

@@ -21,7 +21,7 @@ _ORIGINS = {
 
 
 class Grids:
-    """Reading one of the grids raises ConfigError if its file is not named, or cannot be used."""
+    """The grid files by name. Asking for one raises ConfigError if it is not named or is unusable."""
 
     def __init__(self, paths: dict[str, Path] | None = None) -> None:
         self.paths = dict(paths or {})

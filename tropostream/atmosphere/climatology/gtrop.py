@@ -22,7 +22,7 @@ _DELAYS, _TM, _DELAY_LAPSES, _TM_LAPSE = slice(0, 2), 2, slice(3, 5), 5
 
 
 class GtropGrid:
-    """Raises OSError or ValueError unless the file is a whole `coefficient.mat`."""
+    """GTrop's grid. Raises OSError or ValueError unless the file is a whole `coefficient.mat`."""
 
     def __init__(self, path: Path) -> None:
         matlab = require("scipy.io", "grids")
@@ -35,7 +35,7 @@ class GtropGrid:
             raise ValueError(f"its shape is {self._nodes.shape}, not {_SHAPE}")
 
     def at(self, site: Site) -> Climatology:
-        """GTrop has no weather of its own, so UNB3m's stands beside its delays."""
+        """The climatology at a site. GTrop gives only delays and Tm, so the weather is UNB3m's."""
         i, j, weights = corners(site.lat_deg + 90, (site.lon_deg + 180) % 360, 180, 360)
         nodes = self._nodes[i, j]
         series = nodes[:, :-1].reshape(4, 6, 6).swapaxes(0, 1)

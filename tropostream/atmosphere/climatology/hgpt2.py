@@ -21,9 +21,11 @@ Planes = list[NDArray[Any]]  # each is indexed by hour and node
 _ROWS, _COLUMNS, _PER_DEG = 721, 1440, 4  # from 90°S and 180°W; latitude varies fastest
 _TYPES = {"f": "<f4", "s": "<i2"}
 _START_MJD = 51178
-_PHASE_RAD = 1e-4
+_PHASE_RAD = 1e-4  # the unit of the stored phases
 
-# Hardy's (1998) ITS-90 form of Wexler: the powers −2 to 4 of T, ln T, and the enhancement's A and ln B.
+# Hardy's (1998) ITS-90 form of Wexler's saturation pressure e, and of its enhancement f in air at pressure p:
+#     ln e = Σ g_k·T^k (k from −2 to 4) + g·ln T        ln f = A·(1 − e/p) + B·(p/e − 1)
+# The rows are the g_k, g, and the polynomials in T for A and for ln B.
 _WATER = (
     (-2836.5744, -6028.076559, 19.54263612, -2.737830188e-2, 1.6261698e-5, 7.0229056e-10, -1.8680009e-13),
     2.7150305,
@@ -87,6 +89,7 @@ class Hgpt2Grid:
 
 
 def _map(path: Path, types: str, hours: int) -> Planes:
+    """Memory-maps one file. For each hour it holds a plane for each letter of `types` (see `_TYPES`)."""
     fields = [(str(k), _TYPES[code], (_ROWS * _COLUMNS,)) for k, code in enumerate(types)]
     block = np.dtype(fields)
     if not path.is_file():
@@ -98,7 +101,10 @@ def _map(path: Path, types: str, hours: int) -> Planes:
 
 
 def _around(site: Site) -> tuple[NDArray[np.intp], Array]:
-    """The authors weight by inverse distance in plain degrees, and do not wrap at 180°."""
+    """The four nodes around a site, and their weights.
+
+    As in the authors' program, weights are inverse distances in plain degrees, and do not wrap at 180°.
+    """
     lon_deg = site.lon_deg - 360 if site.lon_deg > 180 else site.lon_deg
     row, column = (site.lat_deg + 90) * _PER_DEG, (lon_deg + 180) * _PER_DEG
     rows, columns, _ = corners(row, column, _ROWS - 1, _COLUMNS - 1)
@@ -109,7 +115,10 @@ def _around(site: Site) -> tuple[NDArray[np.intp], Array]:
 
 
 def _series(terms: list[Array], days: Array) -> Array:
-    """A mean, a trend if the count is even, then an amplitude and a phase for each halving of the year."""
+    """Evaluates mean + trend·days + Σ amplitude_k·cos(2π·2^k·days/year + phase_k), for k from 0.
+
+    `terms` lists them in that order. The trend is present only if their number is even.
+    """
     value, *waves = terms
     if len(waves) % 2:
         value = value + waves.pop(0) * days
@@ -119,6 +128,7 @@ def _series(terms: list[Array], days: Array) -> Array:
 
 
 def _saturation_hpa(t_k: Array, pressure_hpa: Array) -> Array:
+    """Saturation vapour pressure in moist air: over water from 0 °C up, and over ice below."""
     over = []
     for powers, logarithm, a, ln_b in (_WATER, _ICE):
         pure_hpa = np.exp(polyval(t_k, powers) / t_k**2 + logarithm * np.log(t_k)) / 100

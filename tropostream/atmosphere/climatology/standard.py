@@ -32,6 +32,7 @@ def gpt(site: Site, time: Array) -> Climate[Array]:
 
 
 def _aloft(lat_deg: float, altitude_m: float, sea_hpa: Array, sea_c: Array) -> Climate[Array]:
+    """Carries sea-level pressure and temperature up to the site by Berg's formulas, with his humidity."""
     pressure_hpa = sea_hpa * (1 - 2.26e-5 * altitude_m) ** PRESSURE_EXPONENT
     temperature_c = sea_c - LAPSE_K_PER_M * altitude_m
     humidity = 0.5 * math.exp(-6.396e-4 * altitude_m)

@@ -15,7 +15,7 @@ from tropostream.atmosphere.zenith.askne_nordius import column_m
 from tropostream.atmosphere.zenith.saastamoinen import gravity_factor, zhd_m
 from tropostream.geodesy.site import Site
 
-# The model is a troposphere with no top: its temperature falls to 100 K by this height.
+# The model has no tropopause. Its temperature has fallen to 100 K by this height, so it is refused above.
 HIGHEST_M = 30_000.0
 
 _TABLE = ZonalTable(

@@ -11,8 +11,9 @@ from tropostream.atmosphere.common.numeric import Array, Real
 class Climate(Struct, Generic[Real], frozen=True):
     """The usual air at a site and season, and the model's own delays.
 
-    `mean_temperature_k` is the vapour column's and `decrease` its λ; each is NaN in a model without it.
-    `north_m` and `east_m` are the total gradient.
+    `mean_temperature_k` is Tm, the mean temperature of the vapour column. `decrease` is λ: vapour pressure
+    falls with height as the total pressure to the power λ + 1. Each is NaN in a model that lacks it.
+    `north_m` and `east_m` are the gradient, hydrostatic and wet together.
     """
 
     pressure_hpa: Real

@@ -6,5 +6,5 @@ _GEOID = Harmonics("gpt1", ["geoid"])
 
 
 def geoid_m(lat_deg: float, lon_deg: float) -> float:
-    """The geoid's height above the ellipsoid. Coarse: for sites that do not know their own."""
+    """The geoid's height above the ellipsoid. It is coarse, and is used only where a site gives none."""
     return _GEOID.at(lat_deg, lon_deg)[0]

@@ -15,7 +15,10 @@ MEAN_GRAVITY_M_S2 = 9.784  # at the air column's centre of mass, at 45° (Saasta
 
 
 def pressure_ratio(rise_m: float, temperature_c: float) -> float:
-    """Pressure `rise_m` higher over pressure here, in a layer of that mean temperature (hypsometric)."""
+    """The pressure `rise_m` higher, divided by the pressure here, by the hypsometric equation.
+
+    `temperature_c` is the mean of the layer between.
+    """
     return math.exp(-GRAVITY_M_S2 * rise_m / (DRY_AIR_J_KG_K * (temperature_c + ZERO_C_K)))
 
 

@@ -1,4 +1,7 @@
-"""Functions of one number or of an array. The live service keeps to floats, which are many times faster."""
+"""Functions that take either one float or an array, so that each model is written once for both.
+
+The live service passes floats, for which `math` is many times faster than NumPy.
+"""
 
 import math
 from typing import Any, TypeVar

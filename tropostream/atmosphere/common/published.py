@@ -14,7 +14,10 @@ def read_table(name: str) -> dict[str, list[float]]:
 
 
 class ZonalTable:
-    """Columns that run with latitude, alike in both hemispheres. The models hold their end rows."""
+    """Coefficients tabulated by latitude, the same in both hemispheres.
+
+    They are interpolated linearly. Beyond the first or last row, that row's values apply.
+    """
 
     def __init__(self, name: str, columns: Sequence[str]) -> None:
         table = read_table(name)

@@ -1,4 +1,4 @@
-"""The ways in which the models tell the season."""
+"""The seasonal terms of the climatologies and mapping functions."""
 
 import math
 from collections.abc import Sequence
@@ -20,12 +20,12 @@ def northern_winter(time: Real) -> Real:
 
 
 def coldest_day(lat_deg: float) -> float:
-    """Niell's rule, which UNB3m follows. The equator counts as north."""
+    """The day of the year of midwinter, by Niell's rule, which UNB3m follows. The equator counts as north."""
     return 28.0 if lat_deg >= 0 else 28.0 - YEAR_D / 2
 
 
 def seasonal(days: Real, series: Sequence[Sequence[float]]) -> list[Real]:
-    """Each series is a mean, then the annual and the semi-annual cosine and sine amplitudes."""
+    """Evaluates each series a0 + a1·cos ωt + b1·sin ωt + a2·cos 2ωt + b2·sin 2ωt, where ω is once a year."""
     angle = math.tau * days / YEAR_D
     c1, s1, c2, s2 = cos(angle), sin(angle), cos(2 * angle), sin(2 * angle)
     return [a0 + a1 * c1 + b1 * s1 + a2 * c2 + b2 * s2 for a0, a1, b1, a2, b2 in series]

@@ -6,7 +6,7 @@ ZERO_C_K = 273.15
 
 
 def saturation_hpa(temperature_c: Real) -> Real:
-    """Over water, by Tetens (1930)."""
+    """Saturation vapour pressure over water, by Tetens (1930)."""
     return 6.1078 * exp(17.269 * temperature_c / (temperature_c + 237.3))
 
 
@@ -15,6 +15,10 @@ def vapour_hpa(temperature_c: Real, humidity_pct: Real) -> Real:
 
 
 def precipitable_water_mm(zwd_m: float, temperature_c: float) -> float:
-    """Bevis et al.: Tm of 1992, J. Geophys. Res. 97(D14), and constants of 1994, J. Appl. Meteorol. 33."""
+    """The precipitable water that a wet delay implies, given the surface temperature.
+
+    Tm is from Bevis et al. (1992), J. Geophys. Res. 97(D14), and the refractivity constants are from Bevis et
+    al. (1994), J. Appl. Meteorol. 33.
+    """
     mean_k = 70.2 + 0.72 * (temperature_c + ZERO_C_K)
     return zwd_m * 1e8 / (461.5 * (22.1 + 3.739e5 / mean_k))

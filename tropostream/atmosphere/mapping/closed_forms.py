@@ -39,7 +39,7 @@ def chao(elevation_deg: Array, altitude_m: Array, zhd_m: Array) -> tuple[Array, 
 
 
 def saastamoinen_1972(elevation_deg: Array, altitude_m: Array, zhd_m: Array) -> tuple[Array, Array]:
-    """His slant formula as two factors: the B and δR terms are counted as hydrostatic."""
+    """Saastamoinen's (1972) slant formula as two factors. Its B and δR terms count as hydrostatic."""
     secant = _cosecant(elevation_deg)
     b_hpa = np.interp(altitude_m, _B["h_m"], _B["B_hpa"])
     delta_r_m = sum(

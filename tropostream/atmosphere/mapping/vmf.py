@@ -20,6 +20,8 @@ _SOUTH = (-1.0, 0.007, 0.002)
 
 
 class ASource(Protocol):
+    """Where the coefficients a_h and a_w come from: a GPT grid."""
+
     def days(self, time: Real) -> Real: ...
 
     def a_series(self, site: Site) -> list[list[float]]: ...
@@ -38,6 +40,7 @@ class Vmf1Shape:
         self._height_km = height_m / 1000
 
     def around(self, a_h: Real, a_w: Real, winter: Real) -> Coefficients[Real]:
+        """All the coefficients, given the two a's and the season from `northern_winter`."""
         return Coefficients(a_h, _B_H, self._c_h + self._c_h_amp * winter, a_w, _B_W, _C_W, self._height_km)
 
 

@@ -1,7 +1,7 @@
 """Rays through spherical layers, after Böhm and Schuh (2004), Geophys. Res. Lett. 31, L01603.
 
-Snell's law keeps n·r·cos θ the same all along a ray, so every layer's path follows from the first angle, and
-no layer waits for the one below. The satellite is taken to be infinitely far.
+Snell's law keeps n·r·cos θ constant along a ray. The path through every layer therefore follows from the
+launch angle alone, and all layers are computed at once. The satellite is taken to be infinitely far.
 """
 
 import numpy as np
@@ -22,14 +22,14 @@ from tropostream.geodesy.site import Site
 
 LOWEST_DEG = 1.0
 
-_STATIONS = 24  # along each azimuth at which a grid is sampled, closer together near the site
+_STATIONS = 24  # points at which a grid is sampled along each azimuth, closer together near the site
 _DISTANCES_M = 1000 * REACH_KM * np.linspace(0, 1, _STATIONS) ** 2
-_AIMED_RAD = 1e-9
+_AIMED_RAD = 1e-9  # how close to the wanted elevation a ray must leave
 _MOST_PASSES = 12
 
 
 class Rays(Struct, frozen=True):
-    """The arrays have a row for each azimuth and a column for each elevation."""
+    """The traced delays. The arrays have a row for each azimuth and a column for each elevation."""
 
     zhd_m: float
     zwd_m: float
@@ -43,7 +43,7 @@ class Rays(Struct, frozen=True):
 
 
 def curvature_radius_m(lat_deg: float, azimuth_deg: Array) -> Array:
-    """The ellipsoid's, by Euler's formula."""
+    """The ellipsoid's radius of curvature in each azimuth, by Euler's formula."""
     flattened = 1 - ECCENTRICITY_SQUARED * np.sin(np.radians(lat_deg)) ** 2
     east_m = SEMI_MAJOR_AXIS_M / np.sqrt(flattened)
     north_m, north_share = (
@@ -57,7 +57,11 @@ def curvature_radius_m(lat_deg: float, azimuth_deg: Array) -> Array:
 def trace(
     profile: Profile, site: Site, azimuth_deg: Array, elevation_deg: Array, layers: int = LAYERS
 ) -> Rays:
-    """Every pairing of the azimuths and the geometric elevations. Raises DomainError."""
+    """Traces a ray for every pairing of the azimuths and the geometric elevations.
+
+    Refraction bends a ray, so its launch angle is adjusted until it leaves the air at the wanted elevation.
+    Raises DomainError if the profile does not cover the site, or a ray cannot be aimed.
+    """
     if not ((elevation_deg >= LOWEST_DEG) & (elevation_deg <= 90)).all():
         raise DomainError(f"rays are traced from {LOWEST_DEG:g}° to 90°")
     check_inside(profile, site)
@@ -68,6 +72,8 @@ def trace(
     ground_m = curvature_radius_m(site.lat_deg, azimuth_deg)[:, None, None] + site.geoid_m
     radius_m, wanted = ground_m + bounds_m, np.radians(elevation_deg)[None, :, None]
     hydrostatic, wet = (field[0] for field in fields)  # above the site, until the ray's course is known
+    # A first guess at the refraction, 10⁻⁶·N·cot(e + 0.02·cos e), where 0.02 keeps it finite at the horizon.
+    # Adding 0 * ground_m gives each azimuth its own row.
     launch = wanted + 1e-6 * (hydrostatic[0] + wet[0]) / np.tan(wanted + 0.02 * np.cos(wanted)) + 0 * ground_m
     slope: Array | float = 1.0
     before: tuple[Array, Array] | None = None
@@ -92,7 +98,11 @@ def trace(
 
 
 def _path(radius_m: Array, index: Array, launch: Array) -> tuple[Array, Array, Array, Array]:
-    """Each layer's length, angle to the site's horizon and arc to its middle; and the leaving angle."""
+    """The geometry of rays launched at these angles, each straight within a layer.
+
+    For each layer it gives the ray's length, its angle to the site's horizon, and the arc at the Earth's
+    centre from the site to its middle. Last comes the elevation at which the ray leaves the air.
+    """
     invariant_m = index[..., :1] * radius_m[..., :1] * np.cos(launch)
     nearest_m = invariant_m / index  # how near the Earth's centre each straight piece would pass
     with np.errstate(invalid="ignore"):

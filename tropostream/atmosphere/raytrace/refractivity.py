@@ -11,14 +11,14 @@ from tropostream.geodesy.site import Site
 
 TOP_M = 85_000.0
 LAYERS = 320
-DEEPEST_M = 1000.0  # that a site may lie below a profile's lowest level
-LEAST_ABOVE_M = 3000.0  # of profile above a site
+DEEPEST_M = 1000.0  # how far a site may lie below a profile's lowest level
+LEAST_ABOVE_M = 3000.0  # how far a profile must reach above a site
 
-# Rüeger's (2002) best averages, in K/hPa and K²/hPa.
+# Rüeger's (2002) best averages, in K/hPa and K²/hPa, for N = k1·(p − e)/T + k2·e/T + k3·e/T².
 _K1, _K2, _K3 = 77.6890, 71.2952, 375463.0
 _K2_PRIME = _K2 - 0.622 * _K1
-_THICKENING_M = 1500.0  # a layer's thickness is in proportion to this and its height above the site
-_STRATOSPHERIC_VAPOUR = 4e-6  # of the pressure
+_THICKENING_M = 1500.0  # a layer's thickness is proportional to (_THICKENING_M + its height above the site)
+_STRATOSPHERIC_VAPOUR = 4e-6  # vapour pressure as a share of the total
 # The U.S. Standard Atmosphere (1976), to which the temperature returns above a profile's end.
 _STANDARD_M = 1000 * np.array([0, 11, 20, 32, 47, 51, 72, 86])
 _STANDARD_K = np.array([288.15, 216.65, 216.65, 228.65, 270.65, 270.65, 214.65, 186.9])
@@ -37,13 +37,13 @@ class Columns(Struct, frozen=True):
 
 
 def boundaries_m(site: Site, layers: int) -> Array:
-    """Above sea level, from the site to the top. With the default count, the lowest layer is 19 m thick."""
+    """The layers' boundaries above sea level, from the site up. By default the lowest layer is 19 m thick."""
     heights_m: Array = np.geomspace(_THICKENING_M, _THICKENING_M + TOP_M - site.altitude_m, layers + 1)
     return heights_m - _THICKENING_M + site.altitude_m
 
 
 def _grid_position(profile: Profile, lat_deg: Array, lon_deg: Array) -> tuple[Array, Array]:
-    """In rows and columns. A longitude is taken to whichever side of the grid is nearer."""
+    """A place's fractional row and column. A longitude outside the grid is put on its nearer side."""
     lats, lons = profile.lat_deg, profile.lon_deg
     middle = (lons[0] + lons[-1]) / 2
     east_deg = (lon_deg - middle + 180) % 360 - 180 + middle - lons[0]
@@ -51,7 +51,7 @@ def _grid_position(profile: Profile, lat_deg: Array, lon_deg: Array) -> tuple[Ar
 
 
 def check_inside(profile: Profile, site: Site) -> None:
-    """Raises DomainError."""
+    """Raises DomainError if the profile is a grid that does not cover the site."""
     if profile.is_sounding:
         return
     lats, lons = profile.lat_deg, profile.lon_deg
@@ -66,7 +66,10 @@ def check_inside(profile: Profile, site: Site) -> None:
 
 
 def columns_along(profile: Profile, site: Site, azimuth_deg: Array, distance_m: Array) -> Columns:
-    """The air at each azimuth and distance, bilinear on its levels. Past a grid's edge it is the edge's."""
+    """The columns of air at each azimuth and distance from the site, interpolated bilinearly on each level.
+
+    Beyond the grid, the values at its edge are used. A sounding gives its one column.
+    """
     fields = profile.altitude_m, profile.pressure_hpa, profile.temperature_k, profile.vapour_hpa
     if profile.is_sounding:
         return Columns(*(field.reshape(-1, 1).astype(float) for field in fields))
@@ -97,7 +100,12 @@ def columns_along(profile: Profile, site: Site, azimuth_deg: Array, distance_m: 
 
 
 def _extended(air: Columns, lat_deg: float) -> Columns:
-    """With a level below the lowest, and levels up to the top, in hydrostatic balance."""
+    """Adds a level below the lowest, and levels up to TOP_M, in hydrostatic balance.
+
+    Below, the standard lapse rate applies. Above, the temperature returns to the standard atmosphere's:
+
+        T(h) = T_std(h) + (T_end − T_std(h_end))·exp(−(h − h_end) / _RETURN_M)
+    """
     radius_m, ground_m_s2 = gravity_radius_m(lat_deg), surface_gravity_m_s2(lat_deg)
     below_k = air.temperature_k[0] + 2 * DEEPEST_M * LAPSE_K_PER_M
     virtual = 1 + 0.378 * air.vapour_hpa[0] / air.pressure_hpa[0]
@@ -120,7 +128,10 @@ def _extended(air: Columns, lat_deg: float) -> Columns:
 
 
 def _refractivity(air: Columns, heights_m: Array) -> tuple[Array, Array]:
-    """Hydrostatic and wet, a row for each place. Between levels T is linear, and vapour exponential."""
+    """Hydrostatic and wet refractivity at these heights, with a row for each place.
+
+    Between levels, temperature is linear in height and vapour pressure is exponential.
+    """
     levels, places = air.altitude_m.shape
     lift_m = 1e6 * np.arange(places)[:, None]  # sets the columns end to end, for one search through all
     ladder_m, wanted_m = (air.altitude_m.T + lift_m).ravel(), heights_m + lift_m
@@ -136,14 +147,18 @@ def _refractivity(air: Columns, heights_m: Array) -> tuple[Array, Array]:
     (base_k, warming_k), (log_p, p_rise) = ends(air.temperature_k), ends(np.log(air.pressure_hpa))
     log_e, e_rise = ends(np.log(np.maximum(air.vapour_hpa, 1e-12)))
     temperature_k, vapour_hpa = base_k + share * warming_k, np.exp(log_e + share * e_rise)
-    # Pressure falls faster where the layer is colder; without this, sparse levels cost millimetres.
+    # ln p falls faster where the air is colder. At a share s of the way up, it has made s·(1 + (1 − s)·ΔT/2T̄)
+    # of its change across the layer. With s alone, sparse levels would cost millimetres.
     pressure_hpa = np.exp(log_p + p_rise * share * (1 + (1 - share) * warming_k / (2 * base_k + warming_k)))
     hydrostatic = _K1 * (pressure_hpa - 0.378 * vapour_hpa) / temperature_k
     return hydrostatic, (_K2_PRIME + _K3 / temperature_k) * vapour_hpa / temperature_k
 
 
 def layer_means(air: Columns, site: Site, bounds_m: Array) -> tuple[Array, Array]:
-    """Hydrostatic and wet refractivity: a row for each place, the site's first. Raises DomainError."""
+    """Each layer's mean hydrostatic and wet refractivity, with a row for each place. The site's is first.
+
+    Raises DomainError if the site lies too far below the profile, or too near its top.
+    """
     lowest_m, highest_m = air.altitude_m[0, 0], air.altitude_m[-1, 0]
     if not lowest_m - DEEPEST_M <= site.altitude_m <= highest_m - LEAST_ABOVE_M:
         raise DomainError(

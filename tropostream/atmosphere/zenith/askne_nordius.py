@@ -9,10 +9,10 @@ _K3_K2_PER_HPA = 377600.0
 
 
 def column_m(vapour_hpa: Real, mean_temperature_k: Real | float, scale_m_per_k: Real | float) -> Real:
-    """`scale_m_per_k` is the vapour's scale height over its temperature."""
+    """The wet delay of a column of vapour. `scale_m_per_k` is its scale height divided by Tm."""
     return 1e-6 * (_K2_PRIME_K_PER_HPA + _K3_K2_PER_HPA / mean_temperature_k) * scale_m_per_k * vapour_hpa
 
 
 def zwd_m(vapour_hpa: Real, mean_temperature_k: Real | float, decrease: Real | float) -> Real:
-    """`decrease` is λ: vapour pressure falls as the total pressure to the power λ + 1."""
+    """The zenith wet delay. `decrease` is λ: vapour pressure falls as total pressure to the power λ + 1."""
     return column_m(vapour_hpa, mean_temperature_k, DRY_AIR_J_KG_K / ((decrease + 1) * GRAVITY_M_S2))

@@ -20,7 +20,10 @@ class Ground(Struct, frozen=True):
 
 
 class Formula(Protocol):
-    """Takes pressure and vapour pressure in hPa, and temperature in °C."""
+    """Gives ZHD and ZWD from pressure `p` and vapour pressure `e` in hPa, and temperature `t` in °C.
+
+    `usual` is the climatology's air, for a formula that needs more than surface sensors measure.
+    """
 
     def __call__(self, at: Ground, p: Real, t: Real, e: Real, usual: Climate[Real]) -> tuple[Real, Real]: ...
 
@@ -39,14 +42,17 @@ def askne(at: Ground, p: Real, t: Real, e: Real, usual: Climate[Real]) -> tuple[
 
 
 def hopfield(at: Ground, p: Real, t: Real, e: Real, usual: Climate[Real]) -> tuple[Real, Real]:
-    """Hopfield (1969): each refractivity falls as a fourth power, so its column is a fifth of a layer."""
+    """Hopfield (1969). Refractivity falls as a quartic to zero at the top, so delay = 10⁻⁶·N·top/5."""
     t_k = t + ZERO_C_K
     dry, wet = 77.64 * p / t_k, (3.718e5 / t_k - 12.96) * e / t_k
     return 1e-6 * dry * _dry_top_m(t) / 5, 1e-6 * wet * HOPFIELD_WET_TOP_M / 5
 
 
 def hopfield_height(at: Ground, p: Real, t: Real, e: Real, usual: Climate[Real]) -> tuple[Real, Real]:
-    """As in Sam-Khaniani and Naeijian (2024), J. Earth Space Phys. 50(1): layer tops above sea level."""
+    """Hopfield's model with the layers' tops measured from sea level, not from the site.
+
+    This is the form in Sam-Khaniani and Naeijian (2024), J. Earth Space Phys. 50(1).
+    """
     t_k = t + ZERO_C_K
     return (
         1.552e-5 * p / t_k * (_dry_top_m(t) - at.altitude_m),

@@ -1,4 +1,4 @@
-"""`tropostream calibrate`"""
+"""`tropostream calibrate`: fits a site's wet delay to its past weather and GNSS delays."""
 
 import argparse
 import math

@@ -1,4 +1,4 @@
-"""`tropostream evaluate`"""
+"""`tropostream evaluate`: scores the models against GNSS zenith delays, and writes a report."""
 
 import argparse
 from collections.abc import Iterator
@@ -87,6 +87,7 @@ def main(args: argparse.Namespace) -> None:
 
 
 def _listed(args: argparse.Namespace, found: Collected, log: Log) -> dict[str, Position]:
+    """Positions from lists of stations: the input files, `--stations`, or else a stations.csv beside them."""
     if args.stations:
         return found.listed | read_stations(args.stations, log.on_fault)
     listed = dict(found.listed)

@@ -1,4 +1,4 @@
-"""`tropostream raytrace`"""
+"""`tropostream raytrace`: traces rays through a profile, and compares the delays with GMF's."""
 
 import argparse
 import json
@@ -125,6 +125,7 @@ def _profiles(args: argparse.Namespace, site: Site, problems: ProblemSummary) ->
 
 
 def _rays(profiles: Weighted, site: Site, azimuth_deg: Array, elevation_deg: Array) -> Rays:
+    """The weighted mean of the rays through each profile, which interpolates them in time."""
     parts = [
         [weight * part for part in astuple(trace(each, site, azimuth_deg, elevation_deg))]
         for each, weight in profiles

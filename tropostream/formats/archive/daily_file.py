@@ -1,4 +1,4 @@
-"""Adds rows to a station's daily files, which are whole at every moment and are not kept open."""
+"""Adds rows to a station's daily files. Each write leaves a complete, valid file, and closes it."""
 
 import os
 import re
@@ -26,15 +26,15 @@ def gps_calendar(time: float) -> datetime:
 
 
 class Layout(ABC, Generic[R]):
-    """A file format. Its text is ASCII."""
+    """What `append` needs to know of a file format. The text is ASCII."""
 
-    name: str  # with the fields `name`, `day` and `copy`
+    name: str  # a template for the file's name, with the fields `name`, `day` and `copy`
     row: re.Pattern[str]  # a whole row with its line end; group 1 is the epoch
-    closing = ""
+    closing = ""  # the lines that follow the last row
 
     @abstractmethod
     def mark(self, subject: Subject) -> str:
-        """The text in the header by which a file is known as this subject's."""
+        """The text in the header that identifies a file as this subject's."""
 
     @abstractmethod
     def header(self, subject: Subject, day: datetime) -> str:
@@ -42,17 +42,18 @@ class Layout(ABC, Generic[R]):
 
     @abstractmethod
     def epoch(self, time: float) -> str:
-        """Within a day, these sort as their times do."""
+        """A row's time as the format writes it. Within a day, the texts must sort in time order."""
 
     @abstractmethod
     def lines(self, rows: Sequence[R], before: str) -> str:
-        """`before` is the last of the text that they are to follow."""
+        """The rows as text. `before` is the end of the text that is already in the file."""
 
 
 def append(folder: Path, layout: Layout[R], rows: Sequence[R]) -> int:
-    """How many rows were new: one that is no later than its file's last is left out, so a retry is safe.
+    """Writes the rows to their days' files, and returns how many were new.
 
-    Raises InputError, with every file still whole.
+    A row that is no later than its file's last is left out, so a retry is safe. Raises InputError if a file
+    cannot be written, and leaves every file valid.
     """
     added = 0
     for _, group in groupby(rows, lambda row: (gps_calendar(row.time).date(), layout.mark(row.subject))):
@@ -88,7 +89,10 @@ def _later(layout: Layout[R], rows: list[R], last_epoch: str) -> list[R]:
 
 
 def _extend(path: Path, layout: Layout[R], rows: list[R]) -> int | None:
-    """None if the file is another's, or has been edited."""
+    """Adds the new rows to an existing file, and returns their number.
+
+    Returns None, and changes nothing, if the file is another subject's or has been edited.
+    """
     with path.open("rb") as file:
         head = file.read(_PAGE_BYTES).decode("latin-1")
         start = file.seek(max(0, file.seek(0, os.SEEK_END) - _PAGE_BYTES))
@@ -123,6 +127,7 @@ def _rewrite(path: Path, content: bytes) -> None:
 
 
 def _overwrite(path: Path, at: int, new: bytes, old: bytes) -> None:
+    """Writes `new` over the file's closing lines, `old`, and puts them back if the disk is full."""
     with path.open("r+b", buffering=0) as file:
         file.seek(at)
         if file.write(new) != len(new):

@@ -1,4 +1,4 @@
-"""What an archive holds: rows, the station that they describe, and the names that stand for its id."""
+"""The rows of an archive, the station that they describe, and its names in files."""
 
 import re
 from base64 import b32encode
@@ -19,7 +19,7 @@ _MOST_ID_SHOWN = 64
 
 
 class Subject(Struct, frozen=True):
-    """All that a header says. A `site` that is not `surveyed` is the receiver's, and wanders."""
+    """The station as a file's header describes it. Unless `surveyed`, `site` is the receiver's own fix."""
 
     id: str
     site: Site
@@ -29,7 +29,7 @@ class Subject(Struct, frozen=True):
 
     @property
     def name(self) -> str:
-        """For files and markers. Ids that differ only in case get different names."""
+        """The id made safe for file names and markers. Ids that differ only in case get different names."""
         return self._name(32)
 
     @property
@@ -43,13 +43,16 @@ class Subject(Struct, frozen=True):
         return f"{re.sub('[^A-Z0-9]', '', self.id.upper())[:letters] or 'X'}_{_digest(self.id)}"
 
     def mark(self, *facts: object) -> str:
-        """Only a file that bears the same mark is added to, so its header stays true of every row."""
+        """A header line with a digest of the station, its surveyed position and `facts`.
+
+        Rows are added only to a file with the same mark, so that its header stays true of every row.
+        """
         site = self.site
         place = f"{site.lat_deg:.7f} {site.lon_deg:.7f} {site.height_m:.3f}" if self.surveyed else ""
         return f"{MARK}, key {_digest('/'.join([self.id, place, *map(str, facts)]))}"
 
     def remarks(self) -> list[str]:
-        """Lines of at most 60 ASCII characters."""
+        """Comments for the header, in lines of at most 60 ASCII characters."""
         shown = quote(self.id[:_MOST_ID_SHOWN], safe="", errors="backslashreplace")
         lines = wrap(f"Station id, percent-encoded: {shown}", 60, break_on_hyphens=False)
         return lines if self.surveyed else [*lines, "The position is the receiver's own, at the first row."]

@@ -75,7 +75,7 @@ class SinexTro(Layout[DelayRow]):
         return _epoch(gps_calendar(time))
 
     def lines(self, rows: Sequence[DelayRow], before: str) -> str:
-        """The source is named when it changes, and again once `before` no longer shows it."""
+        """The rows, with a SOURCE comment wherever the source changes or `before` does not show it."""
         source = before.rpartition(_SOURCE)[2].partition("\n")[0]
         lines = []
         for row in rows:

@@ -1,4 +1,4 @@
-"""Writing files whole or not at all."""
+"""Writing output safely: whole files or none, and names that a terminal or spreadsheet will not execute."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -16,7 +16,7 @@ def refuse_to_overwrite(path: Path, inputs: Iterable[Path | None]) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """The file takes its name only once it is complete and on the disk."""
+    """Opens a temporary file, which replaces `path` only once it is complete and on the disk."""
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is not a plain file: name a file to write")
     partial = path.with_name(f".{path.name}.{os.getpid()}.part")
@@ -38,9 +38,10 @@ def printable(text: str) -> str:
 
 
 def no_formula(text: str, harmless: Callable[[str], bool] = str.isalnum) -> str:
-    """An apostrophe keeps a spreadsheet from running a name as a formula. `harmless` judges the first letter.
+    """Makes text safe for a CSV cell, by putting an apostrophe before what could be run as a formula.
 
-    A semicolon would start a new cell where it is the spreadsheet's separator, so what follows gets one too.
+    No apostrophe is added if `harmless` accepts the first character. Some spreadsheets start a new cell at a
+    semicolon, so the text after each one is treated in the same way.
     """
     parts = printable(text).split(";")
     return ";".join(part if not part or harmless(part[0]) else f"'{part}" for part in parts)

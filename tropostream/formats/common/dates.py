@@ -87,9 +87,10 @@ def full_year(year: int) -> int:
 def read_dates(
     rows: Iterable[tuple[int, str, T]], path: Path, order: str | None
 ) -> Iterator[tuple[int, float | None, T]]:
-    """Turn (line number, date text, anything) into (line number, time or None, the same thing).
+    """Parses a file's dates: each (line number, date text, payload) becomes (line number, time, payload).
 
-    Without `order`, rows wait until a day above 12 settles it. If none does, InputError is raised.
+    The time is None if it is unreadable. Without `order`, rows from the first ambiguous date on are held back
+    until a day above 12 shows which number is the month. If none does, InputError is raised.
     """
     if order is not None and order not in DATE_ORDERS:
         raise ConfigError(f"unknown date order {order!r}: use --date-order dmy|mdy")

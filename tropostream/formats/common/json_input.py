@@ -17,7 +17,7 @@ _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
 def load_json(payload: bytes, *, max_bytes: int = MAX_BYTES) -> object | Fault:
-    """The decoded value, or a fault that quotes none of it. NaN and infinities become None."""
+    """Decodes JSON, with NaN and infinities as None. A failure is a Fault that never quotes the payload."""
     if len(payload) > max_bytes:
         return Fault("too_long", f"JSON of more than {max_bytes} bytes")
     if _too_deep(payload):
@@ -37,7 +37,7 @@ def _too_deep(payload: bytes) -> bool:
 
 
 def _load_leniently(payload: bytes) -> object | Fault:
-    """Python publishers write NaN, Windows tools a byte-order mark, and C firmware a final NUL."""
+    """Accepts near-JSON: Python's NaN, the byte-order mark of Windows tools, and C firmware's final NUL."""
     text = payload.decode("utf-8-sig", "replace").rstrip("\0")
     try:
         value: object = json.loads(text, parse_constant=lambda _: None, parse_float=_finite)

@@ -1,4 +1,8 @@
-"""Station names, and tables that say where stations are."""
+"""Station names and positions in CSV files.
+
+This matches the different spellings of a station's name, and reads two kinds of table: lists of stations
+(`read_stations`), and the places at which `tropostream interpolate` is to give delays (`read_targets`).
+"""
 
 import math
 import re
@@ -40,11 +44,12 @@ class Target(NamedTuple):
 
 
 def folded(station: str) -> str:
+    """A name in the form used for comparing: Unicode-normalised, trimmed and upper case."""
     return unicodedata.normalize("NFKC", station).replace("\0", "").strip().upper()
 
 
 def short_name(station: str) -> str:
-    """The four characters of a nine-character IGS name; any other name whole. Upper case."""
+    """The folded name, cut to its first four characters if it is a nine-character IGS name."""
     name = folded(station)
     return name[:4] if _LONG_NAME.fullmatch(name) else name
 
@@ -55,12 +60,12 @@ def named_in(file_name: str) -> str:
 
 
 def same_station(a: str, b: str) -> bool:
-    """In any case. A nine-character name matches its four-character one, and no other long name."""
+    """Whether two names mean one station, ignoring case. ZIMM00CHE matches ZIMM, but not ZIMM01CHE."""
     return folded(a) in (folded(b), short_name(b)) or short_name(a) == folded(b)
 
 
 def read_stations(path: Path, on_fault: Callable[[Fault], None]) -> dict[str, Position]:
-    """Positions by name, as spelled. A station listed in two places keeps the first, which is reported."""
+    """Each station's position, by its name as first spelled. A second, different position is a fault."""
     with closing(read_lines(path)) as lines:
         return stations_in(path, lines, on_fault)
 
@@ -84,7 +89,7 @@ def stations_in(path: Path, lines: Iterator[str], on_fault: Callable[[Fault], No
 
 
 def position_at(x_m: float, y_m: float, z_m: float) -> Position | None:
-    """None for coordinates far from the ground, such as the zeros that headers hold for none."""
+    """The position at ECEF coordinates. None if they are far from the ground, as a header's zeros are."""
     return Position(*to_geodetic(x_m, y_m, z_m)) if 6.35e6 < math.hypot(x_m, y_m, z_m) < 6.39e6 else None
 
 
@@ -106,6 +111,7 @@ def position_in(table: Table, line: int, row: Cells) -> Position | None:
 
 
 def read_targets(path: Path, date_order: str | None, on_fault: Callable[[Fault], None]) -> Iterator[Target]:
+    """The rows of a table of places. The name, the time and a known delay are optional columns."""
     with closing(read_lines(path)) as lines:
         table = Table.open(path, lines, _TARGET_COLUMNS, _POSITION_REQUIRED, on_fault)
         rows: Iterator[tuple[int, float | None, Cells]] = ((line, None, row) for line, row in table.rows())

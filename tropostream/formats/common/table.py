@@ -40,7 +40,7 @@ class Header(NamedTuple):
 
 
 def column_key(name: str) -> str:
-    """`Pressure (hPa)`, `pressure_hpa` and `PRESSURE HPA` are one name."""
+    """A column's name reduced for matching, so that `Pressure (hPa)` and `pressure_hpa` are the same."""
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", name).lower().replace("%", "pct"))
 
 
@@ -160,7 +160,7 @@ class Table:
                 yield number, time, row
 
     def number(self, line: int, row: Cells, name: str) -> float | None:
-        """A cell's value; None if the column is absent, or the cell is missing or (reported) unreadable."""
+        """A cell's number, or None if it is absent, missing or unreadable. An unreadable one is reported."""
         text = row.get(name, "")
         try:
             if self._decimal_marks == {"."} and _PLAIN_NUMBER.fullmatch(text):
@@ -173,6 +173,10 @@ class Table:
         return None if value in MISSING_NUMBERS else value
 
     def _with_point(self, line: int, text: str) -> str:
+        """A number's text with a decimal point and no thousands separators.
+
+        `1,013` could be either, so the file's other numbers decide, and failing those its cell separator.
+        """
         text = unicodedata.normalize("NFKC", text).replace("−", "-").lstrip("'")
         if lone := _COULD_BE_THOUSANDS.fullmatch(text):
             marks = self._decimal_marks or {
@@ -190,13 +194,13 @@ class Table:
 
 
 def _without_unit(text: str, column: str) -> str:
-    """A cell may repeat the unit that ends its column's name."""
+    """Drops a unit from a cell, as in `998 hPa`, if the column's name ends in the same unit."""
     unit = _UNIT.search(text)
     return text[: unit.start()] if unit and column.endswith("_" + column_key(unit[1])) else text
 
 
 def _decimal_marks(lines: list[str], separator: str) -> set[str]:
-    """The marks used in numbers that can be read in only one way."""
+    """The decimal marks that the file uses, judging by the numbers that can be read in only one way."""
     cells = (cell.strip() for line in lines for cell in _split(line, separator) or [])
     return {
         m[1] for cell in cells if (m := _DECIMAL.fullmatch(cell)) and not _COULD_BE_THOUSANDS.fullmatch(cell)

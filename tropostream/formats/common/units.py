@@ -1,4 +1,7 @@
-"""The three weather quantities: units, missing-value markers, and names that mean another thing."""
+"""Pressure, temperature and humidity: their units, and their markers for a missing value.
+
+It also recognises the names of values that must not be used, such as sea-level or engine-oil pressure.
+"""
 
 import math
 import re
@@ -111,7 +114,7 @@ def convert(quantity: str, value: float | None, factors: tuple[float, float]) ->
 
 
 class Gathered:
-    """The quantities of one message. The first usable value of each stands."""
+    """Collects one message's pressure, temperature and humidity. The first usable value of each is kept."""
 
     def __init__(self) -> None:
         self.values: dict[str, float | None] = {}

@@ -10,7 +10,7 @@ from tropostream.formats.profiles.entries import Incomplete
 
 WATER_TO_AIR = 0.622  # of their molar masses
 HIGHEST_PRESSURE_HPA = 1150.0
-HIGHEST_GROUND_HPA = 450.0
+HIGHEST_GROUND_HPA = 450.0  # a profile that starts higher up than this has missed the ground
 WIDEST_GAP_HPA = 250.0  # the standard levels are up to 200 hPa apart
 # Humidity may end at this pressure or this temperature: a few millimetres of wet delay lie above.
 HUMIDITY_TOP_HPA = 350.0
@@ -21,6 +21,7 @@ _LEAST_VAPOUR = 1e-7
 
 
 def along_levels(values: Array, like: Array) -> Array:
+    """Reshapes one value for each level so that it broadcasts against `like`."""
     return values.reshape(-1, *[1] * (like.ndim - 1))
 
 
@@ -34,7 +35,7 @@ def thickness_m(pressure_hpa: Array, temperature_k: Array, vapour_hpa: Array) ->
 
 
 def check_levels(pressure_hpa: Array) -> None:
-    """The levels that have a temperature must span the troposphere."""
+    """Raises Incomplete unless the levels that have a temperature span the troposphere without a wide gap."""
     if pressure_hpa[-1] > LOWEST_TOP_HPA:
         raise Incomplete(f"ends too low, at {pressure_hpa[-1]:g} hPa: it must reach {LOWEST_TOP_HPA:g} hPa")
     if pressure_hpa[0] < HIGHEST_GROUND_HPA:
@@ -66,9 +67,10 @@ def interpolated(pressure_hpa: Array, values: Array) -> Array:
 
 
 def completed_vapour_hpa(pressure_hpa: Array, temperature_k: Array, vapour_hpa: Array) -> Array:
-    """Relative humidity is interpolated across gaps and held below the first value.
+    """Fills in missing vapour pressures, or raises Incomplete if too many are missing.
 
-    Above the last, the mixing ratio falls as the cube of pressure to the stratosphere's.
+    Relative humidity is interpolated across gaps, and held constant below the lowest value. Above the
+    highest, the mixing ratio e/p falls as p³ until it reaches the stratosphere's.
     """
     known = ~np.isnan(vapour_hpa)
     if not known.any(axis=0).all():

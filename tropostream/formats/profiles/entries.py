@@ -5,11 +5,11 @@ from typing import NamedTuple, TypeAlias
 
 from tropostream.atmosphere.raytrace.profile import Profile
 
-Wanted: TypeAlias = Callable[[Sequence[float]], Collection[float]]
+Wanted: TypeAlias = Callable[[Sequence[float]], Collection[float]]  # picks from a file's times
 
 
 class Incomplete(Exception):
-    """One profile cannot be used. The message continues "the profile ..."."""
+    """One profile cannot be used. The message is worded to follow "the profile", as in "has no humidity"."""
 
 
 class Entry(NamedTuple):
@@ -18,7 +18,7 @@ class Entry(NamedTuple):
 
 
 def chosen(times: Iterable[float | None], wanted: Wanted | None) -> set[float | None]:
-    """The times to load."""
+    """The times to load: those that `wanted` picks, or else all. A profile with no time always loads."""
     every = set(times)
     known = sorted(time for time in every if time is not None)
     return every & {None, *wanted(known)} if wanted and known else every

@@ -25,7 +25,7 @@ _MISSING = 1e30
 
 
 class _Layout(NamedTuple):
-    """The fields are named as ecCodes' keys."""
+    """The geometry of a message's grid. The fields have the names of ecCodes' keys."""
 
     Ni: int
     Nj: int
@@ -55,7 +55,7 @@ _Messages = dict[tuple[str, float], _Message]  # by field and pressure in hPa
 def entries(
     path: Path, plain: Path, sites: Sequence[Site], wanted: Wanted | None
 ) -> Generator[Entry, None, None]:
-    """`plain` is `path` unpacked."""
+    """An entry for each wanted time. `plain` is the unpacked file to read, and `path` its name in errors."""
     codes = require("eccodes", "nwp")
     index = _index(codes, path, plain)
     layouts = {message.layout for messages in index.values() for message in messages.values()}

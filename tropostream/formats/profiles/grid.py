@@ -32,7 +32,7 @@ _NEEDED = {"geopotential (z or gh)": {"z", "gh"}, "temperature (t)": {"t"}, "hum
 
 
 def lacking(names: Collection[str]) -> str:
-    """What to say of a file or a time that has only these fields; empty if they are enough."""
+    """The complaint about a file or time that has only these fields. It is empty if they are enough."""
     absent = [what for what, either in _NEEDED.items() if either.isdisjoint(names)]
     return f"has no {' and no '.join(absent)} on pressure levels" if absent else ""
 
@@ -47,7 +47,7 @@ def check_size(path: Path, region: Region, layers: int) -> None:
 
 
 def grid(time: float | None, region: Region, fields: Fields) -> Profile:
-    """Raises Incomplete."""
+    """Builds a profile from one time's fields, filling in masked nodes. Raises Incomplete if it cannot."""
     if cause := lacking(fields):
         raise Incomplete(cause)
     _check_values(fields)
@@ -101,7 +101,7 @@ def _levels_hpa(temperatures: dict[float, Array], heights: dict[float, Array]) -
 
 
 def _completed_k(pressure_hpa: Array, temperature_k: Array) -> Array:
-    """Gaps are interpolated, and the standard lapse rate continues below the ground."""
+    """Fills in missing temperatures: by interpolation, and below the ground by the standard lapse rate."""
     if not np.isnan(temperature_k).any():
         return temperature_k
     ground_hpa = pressure_hpa[np.isnan(temperature_k).argmin(axis=0)]
@@ -122,7 +122,11 @@ def _vapour_hpa(fields: Fields, hpa: float, temperature_k: Array) -> Array:
 
 
 def _model_saturation_hpa(temperature_c: Array, *, is_ecmwf: bool) -> Array:
-    """Over water above 0 °C, and ice below −23 °C (ECMWF, blended as a square) or −20 °C (GFS, linearly)."""
+    """The saturation pressure to which a weather model refers its relative humidity.
+
+    It is over water above 0 °C, and over ice below −23 °C (ECMWF) or −20 °C (GFS). Between, ECMWF blends the
+    two quadratically and GFS linearly.
+    """
     ice_c, power = (-23.0, 2) if is_ecmwf else (-20.0, 1)
     water = np.clip(1 - temperature_c / ice_c, 0, 1) ** power
     ice_hpa = 6.1078 * np.exp(21.875 * temperature_c / (temperature_c + 265.5))  # Murray (1967)

@@ -33,7 +33,7 @@ class _Block(NamedTuple):
 def entries(
     path: Path, site: Site, on_fault: Callable[[Fault], None], wanted: Wanted | None
 ) -> Iterator[Entry]:
-    """With `wanted` the file is read twice, so that only one sounding is held at a time."""
+    """An entry for each wanted ascent. With `wanted` the file is read twice, to hold only one at a time."""
     times = chosen((_time(block.header) for block in _blocks(path)), wanted) if wanted else None
     for number, header, rows in _blocks(path):
         time = _time(header)

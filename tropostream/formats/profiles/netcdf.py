@@ -1,4 +1,8 @@
-"""Weather models as netCDF 3 or 4, with the names that ERA5 and GFS are served under."""
+"""Weather models on pressure levels, from netCDF 3 or 4.
+
+Variables and axes are recognised by the names and units under which ERA5 and GFS are served, and only the
+region around the sites is read. A netCDF 3 file is first checked for truncation, which the library misses.
+"""
 
 import re
 from collections.abc import Generator, Iterator, Sequence
@@ -32,7 +36,7 @@ _MODEL_LEVEL = re.compile(r"hybrid|sigma|model_level|^lev(?:el)?$")
 _LATITUDE = re.compile(r"lat(?:itude)?(?:_?\d)?|degrees?_?n(?:orth)?")
 _LONGITUDE = re.compile(r"lon(?:gitude)?(?:_?\d)?|degrees?_?e(?:ast)?")
 _UNIX = "seconds since 1970-01-01"
-_LATEST_S = 7e9  # either side of 1970
+_LATEST_S = 7e9  # a time further than this from 1970 is taken to be damaged
 
 
 class _Axes(NamedTuple):
@@ -47,13 +51,13 @@ class _Field(NamedTuple):
     variable: Any
     axes: _Axes
     pressure_hpa: Array
-    steps: dict[float | None, dict[str, int]]  # each time's place along the dimensions of time
+    steps: dict[float | None, dict[str, int]]  # for each time, its index along each time dimension
 
 
 def entries(
     path: Path, plain: Path, sites: Sequence[Site], wanted: Wanted | None
 ) -> Generator[Entry, None, None]:
-    """`plain` is `path` unpacked."""
+    """An entry for each wanted time. `plain` is the unpacked file to read, and `path` its name in errors."""
     library = require("netCDF4", "nwp")
     with _reading(path):
         dataset = library.Dataset(plain.absolute())
@@ -74,6 +78,7 @@ def entries(
 
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
+    """Turns the many exceptions that the library raises for a damaged file into InputError."""
     try:
         with np.errstate(all="ignore"):
             yield
@@ -130,7 +135,7 @@ def _fields(path: Path, dataset: Any) -> dict[str, _Field]:
 
 
 def _hpa_per_unit(axis: Any) -> float:
-    """Zero if the axis is not one of pressure."""
+    """The factor from an axis's values to hPa, or zero if it is not an axis of pressure."""
     if axis is None or "hybrid" in _text(axis, "standard_name"):
         return 0.0
     named = axis.name in _PRESSURE_DIMENSIONS or _text(axis, "long_name") == "pressure_level"
@@ -145,7 +150,7 @@ def _axis(axes: dict[str, Any], pattern: re.Pattern[str]) -> str | None:
 
 
 def _steps(path: Path, dataset: Any, variable: Any) -> dict[float | None, dict[str, int]]:
-    """A forecast's valid time is preferred to the time of its run."""
+    """For each of a variable's times, its indices. A forecast's valid time is preferred to its run's time."""
     clocks = [
         each
         for each in dataset.variables.values()
@@ -178,7 +183,11 @@ def _load(path: Path, time: float | None, region: Region, fields: dict[str, _Fie
 
 
 def _read(field: _Field, step: dict[str, int], region: Region) -> Array:
-    """ERA5 and its preliminary release each fill their own times of `expver`. Of members, the first."""
+    """One time of a field, by level, latitude and longitude. Of an ensemble, the first member is read.
+
+    ERA5 and its preliminary release may share a file. Each fills its own times along `expver`, so those
+    merge.
+    """
     sizes = dict(zip(field.variable.dimensions, field.variable.shape, strict=True))
     values = _block(field, step, region)
     for version in range(1, sizes.get("expver", 1)):
@@ -202,7 +211,10 @@ def _block(field: _Field, place: dict[str, int], region: Region) -> Array:
 
 
 def _least_bytes(dataset: Any) -> int:
-    """The header, by the classic format's grammar, and the data."""
+    """The least size of a complete netCDF 3 file: its header, by the format's grammar, and its data.
+
+    The library reads zeros past the end of a file that was cut short, and reports no error.
+    """
     offset = 4 if dataset.data_model == "NETCDF3_CLASSIC" else 8
     size = 24 + sum(_counted(name) + 4 for name in dataset.dimensions) + _attribute_bytes(dataset)
     for name, variable in dataset.variables.items():
@@ -216,6 +228,6 @@ def _attribute_bytes(owner: Any) -> int:
 
 
 def _counted(value: Any) -> int:
-    """A count, and the values padded to four bytes."""
+    """The bytes that a name or an attribute's value takes: a count, then the content padded to four bytes."""
     size = len(value) if isinstance(value, str) else np.asarray(value).nbytes
     return 4 + size + -size % 4

@@ -18,11 +18,11 @@ Indices: TypeAlias = NDArray[np.intp]
 REGULAR_GRID_REMEDY = "fetch it on a regular latitude-longitude grid"
 
 _REACH_RAD = REACH_KM / 6357.0  # on the Earth's least radius
-_EDGE_DEG = 1e-4  # single precision's error
+_EDGE_DEG = 1e-4  # allows for coordinates stored in single precision
 
 
 class Region(NamedTuple):
-    """Increasing coordinates, and where the file keeps each."""
+    """Part of a grid: its coordinates in increasing order, and the file's row or column for each."""
 
     lat_deg: Array
     lon_deg: Array
@@ -31,7 +31,10 @@ class Region(NamedTuple):
 
 
 def region_around(path: Path, sites: Sequence[Site], lat_deg: Array, lon_deg: Array) -> Region:
-    """A file of one node is taken whole, like a sounding."""
+    """The part of the grid within REACH_KM of the sites that it covers. Raises InputError if there are none.
+
+    A file of one node is taken whole, like a sounding.
+    """
     if not ((np.abs(lat_deg) <= 90 + _EDGE_DEG).all() and (np.abs(lon_deg) <= 720).all()):
         raise InputError(f"{path}: its coordinates are not latitudes and longitudes: {REGULAR_GRID_REMEDY}")
     if len(lat_deg) == len(lon_deg) == 1:
@@ -64,13 +67,13 @@ def region_around(path: Path, sites: Sequence[Site], lat_deg: Array, lon_deg: Ar
 
 
 def _reach_deg(site: Site) -> float:
-    """In longitude."""
+    """How many degrees of longitude a ray can cross, to either side of the site."""
     sine = math.sin(_REACH_RAD) / math.cos(math.radians(site.lat_deg))
     return math.degrees(math.asin(sine)) if sine < 1 else 180.0
 
 
 def _eastwards(lon_deg: Array) -> tuple[Array, Indices]:
-    """Each meridian once, from the western edge."""
+    """The longitudes from the grid's western edge eastwards, each once, and the file's column for each."""
     east_deg, columns = np.unique(np.round(lon_deg, 6) % 360, return_index=True)
     gaps_deg = np.diff(east_deg, prepend=east_deg[-1:] - 360)
     start = int(gaps_deg.argmax()) if len(gaps_deg) and gaps_deg.max() > 1.5 * gaps_deg.min() else 0
@@ -79,7 +82,7 @@ def _eastwards(lon_deg: Array) -> tuple[Array, Indices]:
 
 
 def _even(path: Path, values_deg: Array) -> tuple[Array, float]:
-    """The values and their step. Gaussian latitudes are near enough even."""
+    """An axis as evenly spaced values, and its step. Gaussian latitudes are close enough to pass."""
     if len(values_deg) < 2:
         raise InputError(f"{path}: the grid is less than two nodes wide: fetch an area around the site")
     even_deg, step_deg = np.linspace(values_deg[0], values_deg[-1], len(values_deg), retstep=True)
@@ -94,7 +97,7 @@ def _span(near: NDArray[np.bool_]) -> Indices:
 
 
 def _arc(near: NDArray[np.bool_]) -> Indices:
-    """The shortest run round a circle that holds all of `near`. It may count on past the end."""
+    """The shortest run of columns round the globe that holds all of `near`. It may pass the last column."""
     if near.all():
         return np.arange(len(near) + 1)
     at = np.flatnonzero(near)

@@ -14,14 +14,14 @@ from tropostream.formats.profiles.entries import Incomplete
 from tropostream.geodesy.site import Site
 
 _SURFACE_HUMIDITY_HPA = 50.0  # how far above the ground humidity may start
-_SURFACE_WITHIN_M = 200.0  # of a station's listed elevation
+_SURFACE_WITHIN_M = 200.0  # how far above its station's listed elevation an ascent may start
 _LANDING_HPA = 150.0  # how much lower than its launch a balloon may land
-# How far a height may lie from the hypsometric equation's: so much, and a share of the rise.
+# A given height may differ from the hypsometric one by _HEIGHT_SLACK_M + _HEIGHT_SLACK × the rise to it.
 _HEIGHT_SLACK_M, _HEIGHT_SLACK = 40.0, 0.02
 
 
 class Level(NamedTuple):
-    """NaN is missing."""
+    """One row of an ascent. NaN marks a missing value."""
 
     pressure_hpa: float
     temperature_c: float
@@ -39,7 +39,10 @@ def sounding(
     lon_deg: float = math.nan,
     ground_m: float = math.nan,
 ) -> Profile:
-    """Raises Incomplete. `site` gives the latitude if the sounding has none."""
+    """Checks an ascent and builds its profile, or raises Incomplete.
+
+    `site` gives the latitude if the sounding has none. `ground_m` is the station's listed elevation.
+    """
     placed = abs(lat_deg) <= 90 and -180 <= lon_deg <= 360
     gravity_lat_deg = lat_deg if placed else site.lat_deg
     pressure_hpa, temperature_c, dew_point_c, humidity_pct, geopotential_m, altitude_m = _ascent(levels).T
@@ -69,7 +72,10 @@ def _within(values: Array, least: Array | float, most: Array | float) -> Array:
 
 
 def _ascent(levels: Sequence[Level]) -> Array:
-    """The levels that have a pressure and a temperature, upwards, each pressure once, without the fall."""
+    """The levels that have a pressure and a temperature, upwards, with each pressure once.
+
+    A file may list them from the top down, or go on after the balloon bursts. That descent is dropped.
+    """
     usable = [each for each in levels if each.pressure_hpa >= 0.01 and -130 < each.temperature_c < 70]
     if not usable:
         raise Incomplete("has no level with both a pressure in hPa and a temperature in °C")
@@ -85,7 +91,7 @@ def _ascent(levels: Sequence[Level]) -> Array:
 
 
 def _vapour_hpa(pressure_hpa: Array, temperature_c: Array, dew_point_c: Array, humidity_pct: Array) -> Array:
-    """The dew point is preferred, because a whole percent is coarse in dry air."""
+    """Each level's vapour pressure. The dew point is preferred: a whole percent is coarse in dry air."""
     dew_point_c, humidity_pct = _within(dew_point_c, -150, temperature_c + 2), _within(humidity_pct, 0, 115)
     if np.isnan(dew_point_c).all() and 0 < np.fmax.reduce(humidity_pct) <= 1.15:
         raise Incomplete("has humidity that looks like a fraction: give it in percent")
@@ -99,7 +105,10 @@ def _vapour_hpa(pressure_hpa: Array, temperature_c: Array, dew_point_c: Array, h
 
 
 def _altitudes_m(pressure_hpa: Array, given_m: Array, rise_m: Array, lat_deg: float) -> Array:
-    """The given altitudes, and between and beyond them those that the geopotential `rise_m` implies."""
+    """Every level's altitude: the given one, or else one from the hypsometric `rise_m` above the first level.
+
+    Raises Incomplete if the given altitudes disagree with `rise_m`.
+    """
     if np.isnan(given_m).all():
         raise Incomplete("has no heights")
     first = np.isnan(given_m).argmin()

@@ -56,7 +56,11 @@ def entries(
 
 
 def _flights(table: Table, rows: _Rows) -> list[tuple[float | None, _Rows]]:
-    """Rows may bear the launch's time or their own. One without a time belongs with the row before."""
+    """Groups the rows into ascents, each with its launch time.
+
+    A row may bear the launch's time or its own, so a gap of _NEXT_SOUNDING_S starts a new ascent. A row with
+    no time belongs with the row before.
+    """
     dated = ((n, row) for n, row in rows if row.get("date") or not _NO_DAY.fullmatch(row.get("time", "")))
     try:
         times = {line: time for line, time, _ in table.timed_rows(None, dated)}

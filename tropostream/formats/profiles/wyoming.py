@@ -72,7 +72,11 @@ def _time(day: str, hour: str, minute: str, day_format: str = "%d %b %Y") -> flo
 
 
 def _level(row: str, ends: dict[str, int]) -> Level:
-    """Numbers end under their names. A full row is read in order, so its spacing may have been lost."""
+    """Parses one row. `ends` gives the column at which each heading ends.
+
+    A full row is read in order, since copying may have lost its spacing. In a row with blanks, each number
+    belongs to the heading that ends where it does.
+    """
     words = row.split()
     if len(words) == len(ends):
         cells = dict(zip(ends, words, strict=True))

@@ -1,4 +1,9 @@
-"""A receiver's messages to epochs: one for each cycle whose time can be trusted."""
+"""Groups a receiver's messages into epochs.
+
+A cycle is the burst of messages that a receiver sends for one fix. `Cycles` collects each one, dates it, and
+emits an `Epoch` if its time can be trusted. Nothing marks a cycle's last message, and waiting for the next
+cycle would make every epoch late, so `CycleEnd` learns which message comes last.
+"""
 
 from collections import deque
 from collections.abc import Callable
@@ -15,16 +20,18 @@ _MAX_NAMES = 64  # kinds of message counted in one cycle
 
 # For `CycleEnd`.
 _LONGEST_PERIOD = 30  # cycles: GSV once a second at 20 Hz fits
-_PAUSES_TO_BELIEVE = 2
-_SHORTEST_PAUSE = 0.4  # of the interval between epochs
+_PAUSES_TO_BELIEVE = 2  # successive cycles in which the pause must follow the same message
+_SHORTEST_PAUSE = 0.4  # as a share of the interval between epochs
 
 
 class CycleEnd:
-    """Predicts the last sentence of the next cycle from the cycles before.
+    """Predicts which message will end the next cycle, from the cycles before.
 
-    By order, the last sentence is the one before the time changes. It may follow a pattern: a receiver that
-    appends GSV to every fifth fix ends four cycles one way and the fifth another. Order cannot tell GSV that
-    ends a cycle from GSV that opens the next, so a long pause that keeps its place overrules it.
+    The last message is taken to be the one before the time changes. It may follow a pattern: a receiver that
+    appends GSV to every fifth fix ends four cycles one way and the fifth another.
+
+    Order alone cannot tell GSV that ends a cycle from GSV that opens the next. So if a long pause follows the
+    same message in successive cycles, that message is taken as the last instead.
     """
 
     __slots__ = ("_history", "_pause_after", "_pause_s", "_paused", "_pauses", "_period", "expected")
@@ -43,7 +50,7 @@ class CycleEnd:
             self._pause_s, self._pause_after = seconds, after
 
     def cycle_over(self, last: bytes, interval_s: float) -> None:
-        """The time changed by `interval_s`, straight after sentence `last`."""
+        """Learns from a finished cycle: the time moved on by `interval_s`, straight after message `last`."""
         if self._pause_s >= _SHORTEST_PAUSE * interval_s and self._pause_after:
             self._pauses = self._pauses + 1 if self._pause_after == self._paused else 1
             self._paused = self._pause_after
@@ -86,9 +93,11 @@ class _Cycle:
 
 
 class Cycles:
-    """Closes a cycle at its learnt last message, else when the time changes or `close` is called.
+    """Collects the current cycle, and emits its epoch when it closes.
 
-    `near` is a time within 12 hours of the first epoch, for a stream with no dates.
+    A cycle closes at the message that `CycleEnd` expects, or else when the time changes or `close` is called.
+    `near` is a time within 12 hours of the first epoch, for a stream with no dates. `trusted` is the time of
+    the latest epoch.
     """
 
     __slots__ = ("_cycle", "_emit", "_end", "_last", "_max_age_s", "_near", "_now", "sky", "trusted")
@@ -110,7 +119,7 @@ class Cycles:
         return self._cycle is not None and self._cycle.open and self._cycle.has_fix_message
 
     def arrived(self, now: float) -> None:
-        """Live only: the host's time for the messages that follow."""
+        """Notes the host's time for the messages that follow. It is not called for a file."""
         if self._now is not None:
             self._end.pause(self._last, now - self._now)
         self._now = now
@@ -140,7 +149,7 @@ class Cycles:
         return True
 
     def passed(self, name: bytes) -> None:
-        """A message that could end a cycle has been taken in whole."""
+        """Notes that a message has been read, and closes the cycle if it was the one expected to end it."""
         cycle = self._cycle
         if cycle is None or len(cycle.seen) > _MAX_NAMES:
             return
@@ -180,6 +189,10 @@ class Cycles:
         self._emit(Epoch(time, self.sky.at(cycle.second_of_day), cycle.position, leap))
 
     def _time(self, cycle: _Cycle, second: float) -> float | Fault:
+        """The cycle's Unix time, or the reason why it cannot be trusted.
+
+        The date comes from the cycle itself, the epoch before, the user's hint or the host, in that order.
+        """
         if not cycle.valid:
             if self.trusted is not None:
                 time = nearest(second, DAY_S, self.trusted)
@@ -198,6 +211,6 @@ class Cycles:
 
 
 def fix_at(time: float, leap: bool, valid: bool | None, position: Position | None = None) -> Fix:
-    """The fix of a message that gives its whole time."""
+    """A `Fix` for a message that gives both the date and the time."""
     midnight = time - time % DAY_S
     return Fix(round(time - midnight + leap, 3), valid, midnight, position)

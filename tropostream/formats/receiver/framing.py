@@ -1,4 +1,4 @@
-"""A receiver's byte stream, cut anywhere, to checked frames of NMEA, RTCM 3, UBX and SBF."""
+"""Splits a receiver's bytes, however they are chunked, into checked frames of NMEA, RTCM 3, UBX and SBF."""
 
 import re
 from binascii import crc_hqx
@@ -12,7 +12,7 @@ from tropostream.formats.rtcm.checksums import crc24q, fletcher
 MAX_SENTENCE_BYTES = 400  # the standard allows 82; high-precision and proprietary sentences run longer
 MAX_FRAME_BYTES = 8192
 
-# A frame is told by its first byte. A sentence's is a letter, as its `$` and checksum are taken off.
+# A frame's first byte gives its protocol. NMEA loses its `$` and checksum here, so it starts with a letter.
 RTCM, UBX, SBF = 0xD3, 0xB5, ord("$")
 _PROTOCOL = {RTCM: "RTCM", UBX: "UBX", SBF: "SBF"}
 
@@ -26,8 +26,9 @@ _HEX = {bytes((a, b)): int(bytes((a, b)), 16) for a in hexdigits.encode() for b 
 _FILLER = b"\r\n $"
 _HEADER_BYTES = {RTCM: 3, UBX: 6, SBF: 8}
 
-# Noise full of false starts would have the same bytes checksummed thousands of times. Failed frames are
-# paid for out of a credit, which skipped bytes and good frames restore.
+# Noise full of false starts would have the same bytes checksummed thousands of times, so the work is capped.
+# A frame is checked only if its size is within a credit. A failed frame takes its size from the credit, each
+# skipped byte adds _CREDIT_PER_BYTE, and a good binary frame restores it to _FULL_CREDIT.
 _FULL_CREDIT = 8 * MAX_FRAME_BYTES
 _CREDIT_PER_BYTE = 16
 
@@ -51,7 +52,7 @@ class Framer:
         return bool(self._rest)
 
     def feed(self, chunk: bytes, *, last: bool = False) -> list[bytes | Fault]:
-        """With `last`, give up on an unfinished frame and look inside it for others."""
+        """The frames that this chunk completes. With `last`, an unfinished one is searched for others."""
         data = self._rest + chunk
         self._rest = xor = b""
         frames: list[bytes | Fault] = []
@@ -86,7 +87,7 @@ class Framer:
         return frames
 
     def _binary(self, data: bytes, start: int, frames: list[bytes | Fault], last: bool) -> int:
-        """Where to go on from: `start` itself if more bytes are needed."""
+        """Takes the binary frame at `start`, and returns where to go on: `start` if it needs more bytes."""
         protocol = data[start]
         size = _HEADER_BYTES[protocol]
         if start + size <= len(data):

@@ -14,7 +14,7 @@ _FRAMING_FAULTS = ("unknown_bytes", "corrupt_frame", "nmea_checksum", "bad_json"
 
 
 def read_receiver(path: Path, receiver: Receiver) -> Iterator[Record]:
-    """Raises InputError at the end if nothing in the file was a receiver's."""
+    """The records in a log. Raises InputError at the end if nothing in it was a receiver's output."""
     understood = False
     for record in _records(path, receiver):
         understood = understood or not (isinstance(record, Fault) and record.reason in _FRAMING_FAULTS)

@@ -40,7 +40,7 @@ def _second_of_day(text: bytes) -> float | None:
 
 @lru_cache(maxsize=64)
 def _midnight(day: bytes, month: bytes, year: bytes) -> float | None:
-    """None for the empty or zero dates that receivers send before a fix."""
+    """The Unix time at which a date starts. None for the empty or zero dates sent before a fix."""
     try:
         full_year = int(year) if len(year) == 4 else 1980 + (int(year) - 80) % 100
         midnight = datetime(full_year, int(month), int(day), tzinfo=UTC).timestamp()

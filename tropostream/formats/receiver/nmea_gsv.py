@@ -1,4 +1,8 @@
-"""NMEA's GSV sentence."""
+"""NMEA's GSV sentences, which list the satellites in view with their elevations and azimuths.
+
+Satellite numbers depend on the talker, the NMEA version and the maker, so the tables here turn them into
+RINEX ids. A talker sends its satellites as a group of sentences, which `GsvReader` collects and decodes.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -28,6 +32,7 @@ _BY_TALKER: dict[bytes, list[_Range]] = {
 _TALKER_OF_SYSTEM = {b"1": b"GP", b"2": b"GL", b"3": b"GA", b"4": b"GB", b"5": b"GQ", b"6": b"GI"}
 SHARED_TALKERS = frozenset([b"GN", b"PQ"])  # these speak for more than one system
 
+# Every spelling of a whole angle, since looking one up is quicker than parsing and checking it.
 _AZIMUTHS = {b"%0*d" % (width, n): float(n) for n in range(361) for width in (1, 2, 3)}
 _ELEVATIONS = {text: value for text, value in _AZIMUTHS.items() if 0 < value <= 90}
 _NO_SIGNAL = frozenset([b"", b"0", b"00"])
@@ -132,6 +137,7 @@ class GsvReader:
         report.heard += sats
 
     def _decode_unusual(self, block: list[bytes], ids: dict[bytes, str], report: Report) -> None:
+        """The slow path, for one satellite of a group that has blank, fractional or unknown values."""
         number, elevation, azimuth, snr = block
         sat = ids.get(number)
         if sat is None:

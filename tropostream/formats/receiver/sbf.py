@@ -33,7 +33,7 @@ def block_number(frame: bytes) -> int:
 
 
 def gps_time_s(frame: bytes) -> float | None:
-    """None until the receiver knows it."""
+    """The block's time in GPS seconds, or None until the receiver knows it."""
     tow_ms, week = _TIME.unpack_from(frame, 8)
     gps_s = float(week * WEEK_S + tow_ms / 1000)
     return gps_s if tow_ms < WEEK_S * 1000 and gps_s < gps_from_utc(LATEST) else None
@@ -53,7 +53,7 @@ def position(frame: bytes) -> Position | None:
 
 
 def add_satellites(frame: bytes, report: Report) -> None:
-    """SatVisibility does not say which are received, so none is marked as having no signal."""
+    """Adds SatVisibility's satellites. It does not say which are received, so all count as heard."""
     count, size = frame[14], frame[15]
     for index in range(count):
         number, azimuth, elevation = _SATELLITE.unpack_from(frame, 16 + index * size)

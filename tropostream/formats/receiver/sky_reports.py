@@ -1,4 +1,7 @@
-"""A receiver's latest word on each satellite, whichever message, signal or cycle brought it.
+"""Keeps the latest direction that a receiver has reported for each satellite.
+
+A source is an NMEA talker or a type of binary message. A round is one pass by a source through all its
+satellites, such as a group of GSV sentences.
 
 This runs for every station every second, so it works on whole lists and never loops over satellites.
 """
@@ -15,7 +18,7 @@ _MAX_ENTRIES = 1000  # of one source in one round; a satellite has one for each 
 
 
 class Report:
-    """What one source (an NMEA talker, a binary message type) said in one round."""
+    """The satellites that one source listed in one round. `heard` holds those with a signal."""
 
     __slots__ = (
         "azimuth_deg",
@@ -46,7 +49,10 @@ class Report:
 
 
 class SkyReports:
-    """Sources may take turns, and a round of sentences may span several cycles."""
+    """The latest report of each source, merged into one sky on request.
+
+    Reports outlive their cycle, since sources may take turns and a round may span several cycles.
+    """
 
     __slots__ = ("_cycle", "_max_age_s", "_mixed", "_reports", "_second_of_day", "_unfinished")
 
@@ -79,7 +85,10 @@ class SkyReports:
             report.before = None
 
     def part(self, source: bytes, first: int, last: int, *, ends_round: bool) -> Report:
-        """The report that parts `first` to `last` of a round add to. Rounds in one cycle share it."""
+        """The report to which a round's sentences `first` to `last` are to be added.
+
+        A source's rounds within one cycle, such as one for each signal, share a report.
+        """
         report = self._reports.get(source)
         if report is None and len(self._reports) >= _MAX_SOURCES:
             return Report(None, None)  # no receiver has so many: what they say is not kept
@@ -106,7 +115,7 @@ class SkyReports:
         return report
 
     def observed(self, sats: list[str], second_of_day: float | None) -> None:
-        """Satellites that were measured at this time, with no word of their direction."""
+        """Adds satellites that were measured at this time but have no direction, as in RTCM."""
         report, unknown = self.whole(b"observed", math.inf, second_of_day), [math.nan] * len(sats)
         report.sat += sats
         report.heard += sats
@@ -114,7 +123,12 @@ class SkyReports:
         report.azimuth_deg += unknown
 
     def at(self, second_of_day: float) -> Sky:
-        """Every satellite reported within the age limit, each from the source that knows it best."""
+        """The sky at this time: every satellite that was reported within the age limit.
+
+        If binary messages have been seen, a satellite is taken from the report with the least expected error:
+
+            step_deg / 2 + ELEVATION_RATE_DEG_PER_S × age
+        """
         usable = self._usable(second_of_day)
         if self._mixed:
             usable.sort(key=lambda u: -(u[0].step_deg / 2 + ELEVATION_RATE_DEG_PER_S * u[1]))

@@ -16,8 +16,9 @@ from tropostream.formats.rtcm.calendar import Calendar, Weeks
 from tropostream.formats.rtcm.ephemeris import EPHEMERIS_TYPES, decode_ephemeris
 from tropostream.geodesy.times import WEEK_S, gps_from_utc, nearest, utc_from_gps
 
+# A silence of this length closes a cycle.
 SILENCE_S = 0.3  # longer than one sentence takes at 4800 baud
-SILENCE_MID_MESSAGE_S = 2.0  # the rest is evidently on its way
+SILENCE_MID_MESSAGE_S = 2.0  # used instead when a frame or a GSV group is unfinished
 
 _NMEA = 0
 _BINARY = frozenset([RTCM, UBX, SBF])
@@ -32,10 +33,12 @@ OnRtcm = Callable[[bytes, int, rtcm.Observed | None, float | None, float], None]
 
 
 class Receiver:
-    """One receiver's stream. Take each record before asking for the next: an ephemeris may date what follows.
+    """Decodes one receiver's stream into epochs, positions, ephemerides and faults.
 
-    `near` is a time close to the first epoch, for streams with no date. `weeks` dates RTCM by the
-    ephemerides at hand. Without `ephemerides`, those in the stream are not decoded.
+    Handle each record before asking for the next, because an ephemeris may date the messages that follow.
+
+    `near` is a time close to the first epoch, for streams with no date. `weeks` dates RTCM by the ephemerides
+    at hand. Without `ephemerides`, those in the stream are not decoded.
     """
 
     __slots__ = (
@@ -85,7 +88,7 @@ class Receiver:
 
     @property
     def deadline(self) -> float | None:
-        """When silence should close the cycle that is waiting, if one is."""
+        """The host time at which silence should close the waiting cycle, or None if none is waiting."""
         if not self._cycles.waiting:
             return None
         unfinished = self._framer.mid_frame or self._gsv.blocks or self._cycles.sky.mid_round

@@ -35,7 +35,7 @@ _IDS = {
 
 
 class Solution(Struct, frozen=True):
-    """`gps_s` is None until the receiver knows the date."""
+    """A NAV message's time and position. `gps_s` is None until the receiver knows the date."""
 
     gps_s: float | None
     valid: bool
@@ -43,12 +43,15 @@ class Solution(Struct, frozen=True):
 
 
 def time_of_week_s(frame: bytes) -> float:
-    """Of any NAV message."""
+    """The GPS time of week with which a NAV message starts."""
     return int.from_bytes(frame[6:10], "little") / 1000
 
 
 def solution(frame: bytes) -> Solution | None:
-    """None for other messages. Raises ValueError or struct.error for a malformed one."""
+    """Decodes NAV-PVT, NAV-SOL or NAV-TIMEGPS, and gives None for any other message.
+
+    Raises ValueError or struct.error for a malformed one.
+    """
     kind = frame[2:4]
     if kind == b"\x01\x07":
         tow_ms, *calendar, known, _, _, fix, flags, lon, lat, height_mm, altitude_mm = _PVT.unpack_from(

@@ -25,7 +25,7 @@ _CONTINUATION_INDENT = 4
 
 
 class MetHeader(Struct, frozen=True):
-    """`sensor_height_m` is the barometer's ellipsoidal height; None where the header has none, or zero."""
+    """A MET header. `sensor_height_m` is the barometer's ellipsoidal height, or None if absent or zero."""
 
     version: float
     marker_name: str | None
@@ -35,7 +35,10 @@ class MetHeader(Struct, frozen=True):
 
 
 def read_rinex_met_header(path: Path) -> MetHeader | None:
-    """The header, or None if the file is not RINEX. This uses up a pipe: see `read_weather`'s `on_header`."""
+    """The header, or None if the file is not RINEX.
+
+    A pipe can be read only once, so for one use `read_weather` with `on_header` instead.
+    """
     with closing(read_lines(path)) as lines:
         numbered = ((number, line) for number, line in enumerate(lines, 1) if line.strip())
         first = next(numbered, (1, ""))
@@ -133,7 +136,10 @@ def _readings(
 
 
 def _fields(text: str, count: int) -> list[str]:
-    """Fields by column, since blanks are missing values; by spaces where a writer ignored the columns."""
+    """Cuts a line into fields by column, as a blank is a missing value.
+
+    If the writer ignored the columns and left no blanks, the line is split at spaces instead.
+    """
     text = text.rstrip()
     words = text.split()
     if len(text) % _FIELD_WIDTH and len(words) == count and all("." in word[:-1] for word in words):

@@ -87,7 +87,10 @@ def _header(path: Path, first: tuple[int, str], lines: Iterator[tuple[int, str]]
 
 
 def _records(path: Path, lines: Iterator[tuple[int, str]]) -> Iterator[_Record]:
-    """Any line that does not open with a number starts a record, so that damage stays within one."""
+    """Groups the lines into records.
+
+    Any line that does not open with a number starts a new one, so that damage spoils only its own record.
+    """
     system = _header(path, next(lines, (1, "")), lines)
     record: _Record | None = None
     wanted = True
@@ -113,7 +116,7 @@ def _records(path: Path, lines: Iterator[tuple[int, str]]) -> Iterator[_Record]:
 
 
 def _ephemeris(record: _Record) -> Ephemeris | None:
-    """None for a system that is not computed. Raises ValueError, naming what is wrong."""
+    """Parses a record. Gives None for SBAS, and raises ValueError, naming what is wrong, for a bad one."""
     epoch = _EPOCH.match(record.lines[0])
     if epoch is None:
         raise ValueError("not the start of a navigation record")
@@ -164,7 +167,11 @@ def _whole(value: float) -> int:
 
 
 def _kepler(sat: str, clock_time: float, rows: list[list[float]]) -> Kepler:
-    """The week comes from the epoch, which is in the system's own scale: writers differ on the week field."""
+    """Builds the elements from the record's "broadcast orbit" lines.
+
+    Writers disagree on the week field, so the week comes from `clock_time`, the record's epoch. That is in
+    the satellite system's own time scale.
+    """
     _, crs, delta_n, m0 = rows[0]
     cuc, e, cus, sqrt_a = rows[1]
     toe_of_week_s, cic, node, cis = rows[2]

@@ -39,7 +39,7 @@ class Observations(Struct):
 
 
 class Verbatim(Struct):
-    """A header, an event, cycle slips or a blank line."""
+    """Lines to be copied unchanged: a header, an event, cycle slips or a blank line."""
 
     lines: list[str]
     flag: int | None = None
@@ -54,12 +54,15 @@ def _end(line: str) -> str:
 
 
 def comments(texts: list[str], like: str) -> list[str]:
-    """Header lines that end as `like` does."""
+    """COMMENT lines for a header, with the same line ending as the line `like`."""
     return [f"{text:{LABEL_COLUMN}.{LABEL_COLUMN}}COMMENT{_end(like)}" for text in texts]
 
 
 class ObservationFile:
-    """`header` holds for the record last given. Raises InputError, naming the line."""
+    """Reads an observation file record by record. Raises InputError, naming the line, if it is damaged.
+
+    Events can amend the header, so `header` describes the record that was yielded last.
+    """
 
     def __init__(self, lines: Lines) -> None:
         self.lines = lines
@@ -154,7 +157,10 @@ class ObservationFile:
         return line
 
     def subtract(self, satellite: Satellite, delay_m: float, columns: list[Column]) -> str | None:
-        """Takes the delay off its code and phase, or else gives the reason why not."""
+        """Subtracts the delay from a satellite's code and phase, and returns None.
+
+        If that cannot be done for every value, it changes nothing and returns the reason.
+        """
         lines = satellite.lines.copy()
         for index, per_metre in columns:
             row, place = divmod(index, _FIELDS_IN_LINE) if self._old else (0, index)
@@ -172,7 +178,7 @@ class ObservationFile:
         return None
 
     def lines_of(self, epoch: Observations, kept: list[Satellite]) -> list[str]:
-        """The epoch with only these of its satellites."""
+        """The epoch's text with only the satellites in `kept`, and its count and list amended to match."""
         opening = epoch.opening
         if len(kept) < len(epoch.satellites):
             first, at = opening[0], self._flag_at + 1

@@ -21,7 +21,7 @@ _LETTERED_BANDS = {"A": "1", "B": "1", "C": "2", "D": "2"}  # version 2.12
 _SLOT = re.compile(r"R([ \d]\d) +([-+]?\d+)", re.ASCII)
 _LEAST_RADIUS_M = 6e6  # an unknown position is written as zeros
 
-Column = tuple[int, float | str]  # which field, and its units in a metre or why they are not known
+Column = tuple[int, float | str]  # a field's index, and its change per metre or why that is unknown
 
 
 def label_of(line: str) -> str:
@@ -29,7 +29,7 @@ def label_of(line: str) -> str:
 
 
 class Header:
-    """Its methods raise ValueError, naming what is wrong."""
+    """The header, built up line by line with `read`. Its methods raise ValueError, naming what is wrong."""
 
     def __init__(self, first_line: str) -> None:
         remedy = "give a RINEX observation file"
@@ -91,7 +91,7 @@ class Header:
         self._factors |= {(scaled_system, name): scale for name in types}
 
     def check(self) -> None:
-        """Call when a run of header lines has ended."""
+        """Checks the lists of observation types against their counts. Call it after a run of header lines."""
         if not self._types:
             raise ValueError("the header lists no observation types")
         for system, types in self._types.items():
@@ -110,7 +110,7 @@ class Header:
         return self._types[self._key(system)]
 
     def gps_s(self, calendar_s: float) -> float:
-        """GPS time, from a time tag counted as if it were UTC."""
+        """GPS seconds for a time tag. `calendar_s` is the tag read as Unix seconds, whatever its scale."""
         if self._time_scale in _UTC_SCALES:
             return gps_from_utc(calendar_s)
         return calendar_s - GPS_EPOCH + _BEHIND_GPS_S[self._time_scale]
@@ -126,6 +126,7 @@ class Header:
         return self._columns[system, channel]
 
     def _per_metre(self, system: str, name: str, channel: int | None) -> float | str:
+        """How much a field changes for a metre of range (cycles, for phase), or why that is unknown."""
         key = self._key(system)
         factor = self._factors.get((key, name), self._factors.get((key, _ANY), 1))
         if name[0] != "L":

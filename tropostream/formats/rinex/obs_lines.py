@@ -38,7 +38,7 @@ class Lines:
         return self._lines
 
     def take(self, within: str) -> str:
-        """The next line, which must exist."""
+        """The next line. If the file has ended, raises InputError saying that it ends `within` something."""
         line = next(self._lines, None)
         if line is None:
             raise self.error(f"the file ends within {within}: fetch it again")
@@ -79,7 +79,10 @@ class Lines:
             yield rest
 
     def _expanded(self, chunks: Iterator[bytes]) -> Generator[bytes, None, None]:
-        """Through the hatanaka package's own program: its Python functions hold the whole file in memory."""
+        """Undoes Hatanaka compression, as a stream.
+
+        It runs the hatanaka package's program, because its Python functions hold the whole file in memory.
+        """
         program = files("hatanaka.bin") / ("crx2rnx.exe" if sys.platform == "win32" else "crx2rnx")
         pipe = subprocess.PIPE
         with (

@@ -20,8 +20,8 @@ Lengths = NDArray[np.float64]
 
 _MILLISECOND_M = LIGHT_M_PER_S / 1000
 _MSM_HEADER, _ROUGH_BITS, _NO_RANGE = 169, 10, 255
-# For each kind of MSM: the bits of a satellite before its rough range and in all; then the bits and the
-# binary places of a millisecond in the fine code, and in the fine phase.
+# For MSM1 to MSM7: a satellite's bits before its rough range, its bits in all, the fine code, the fine phase.
+# A fine range is (its width in bits, n), where its unit is 2⁻ⁿ ms. It is None if the message lacks it.
 _MSM = {
     1: (0, 10, (15, 24), None),
     2: (0, 10, None, (22, 29)),
@@ -37,13 +37,19 @@ _ROLLOVER_CYCLES = 1500  # by which a legacy phase is brought back into its fiel
 
 
 def altered(frame: bytes, kind: int, delays_m: Lengths) -> list[bytes]:
-    """Raises IndexError or ValueError for a malformed frame."""
+    """A copy of the frame for each recipient. Raises IndexError or ValueError for a malformed frame."""
     bits = bitfields.unpack(frame)
     alter: Callable[[Bits, Bits, int, Lengths], Bits] = _msm if kind in MSM_SYSTEMS else _legacy
     return bitfields.seal(alter(bits, np.tile(bits, (len(delays_m), 1)), kind, delays_m))
 
 
 def _msm(bits: Bits, rows: Bits, kind: int, delays_m: Lengths) -> Bits:
+    """Alters an MSM in `rows`, which holds a copy of `bits` for each recipient.
+
+    A range is a satellite's rough range plus a fine range for each signal. The delay comes off the fine
+    ranges. If one overflows, a step of 1/1024 ms moves between the rough range and all that satellite's fine
+    ranges. A value that is withheld, or still does not fit, is marked invalid.
+    """
     sats, signals = delays_m.shape[1], int(bits[PAYLOAD + 137 : PAYLOAD + _MSM_HEADER].sum())
     mask_at = PAYLOAD + _MSM_HEADER
     sat_at = mask_at + sats * signals
@@ -55,9 +61,8 @@ def _msm(bits: Bits, rows: Bits, kind: int, delays_m: Lengths) -> Bits:
     delays_ms = np.nan_to_num(delays_m)[:, sat_of_cell] / _MILLISECOND_M
 
     at, parts = sat_at + sat_bits * sats, []
-    carry = np.zeros(
-        delays_m.shape, np.int64
-    )  # rough steps that bring the fine ranges back into their fields
+    # The rough steps that bring the fine ranges back into their fields.
+    carry = np.zeros(delays_m.shape, np.int64)
     for width, places in filter(None, fines):
         where = field_at(at + width * np.arange(len(sat_of_cell)), width)
         at += width * len(sat_of_cell)
@@ -83,7 +88,11 @@ def _msm(bits: Bits, rows: Bits, kind: int, delays_m: Lengths) -> Bits:
 
 
 def _legacy(bits: Bits, rows: Bits, kind: int, delays_m: Lengths) -> Bits:
-    """Code is in steps of 2 cm, and phase is given against it: so phase takes up the remainder."""
+    """Alters a message of types 1001 to 1004 or 1009 to 1012.
+
+    The L1 code is in steps of 2 cm, and the other ranges are differences from it, so they move with it. What
+    is lost in rounding the code is then added to the phases, which have steps of 0.5 mm.
+    """
     system, size = LEGACY[kind]
     glonass, level = system == "R", (kind - 1) % 4
     extended, dual = level % 2, level >= 2
@@ -121,6 +130,6 @@ def _legacy(bits: Bits, rows: Bits, kind: int, delays_m: Lengths) -> Bits:
 
 
 def _without(rows: Bits, starts: Numbers, size: int, withheld: NDArray[np.bool_], count_at: int) -> Bits:
-    """A legacy code has no mark for "none", so the satellite is taken out of the message."""
+    """Removes the withheld satellites from a legacy message, whose code has no value that means "invalid"."""
     write(rows, field_at(np.array([count_at]), 5), np.full((len(rows), 1), np.count_nonzero(~withheld)))
     return np.hstack([rows[:, : starts[0]], rows[:, field_at(starts[~withheld], size).ravel()]])

@@ -12,7 +12,7 @@ PAYLOAD = 24  # bits before the message
 
 
 def unpack(frame: bytes) -> Bits:
-    """Without the CRC."""
+    """A frame as an array of bits, without its CRC."""
     return np.unpackbits(np.frombuffer(frame[:-3], np.uint8))
 
 
@@ -22,14 +22,14 @@ def field_at(starts: Numbers, width: int) -> Numbers:
 
 
 def read(bits: Bits, where: Numbers, *, signed: bool = False) -> Numbers:
-    """Raises IndexError if the frame is too short."""
+    """The integer in each field that `field_at` located. Raises IndexError if the frame is too short."""
     width = where.shape[1]
     values: Numbers = bits[where] @ (1 << np.arange(width - 1, -1, -1))
     return values - (values >> (width - 1) << width) if signed else values
 
 
 def write(rows: Bits, where: Numbers, values: Numbers) -> None:
-    """`rows` and `values` have a row for each recipient. Fields are at most 32 bits wide."""
+    """Stores `values` in fields of up to 32 bits. `rows` and `values` have a row for each recipient."""
     words = values.astype(">u4", order="C").view(np.uint8).reshape(*values.shape, 4)
     bits = np.unpackbits(words.ravel()).reshape(*values.shape, 32)[..., -where.shape[1] :]
     if where.size and where[-1, -1] - where[0, 0] + 1 == where.size:  # end to end, as in an MSM: far quicker

@@ -1,4 +1,4 @@
-"""RTCM observations carry no date. This finds it."""
+"""Dates RTCM observations, which give only a time of week, or for GLONASS a time of day."""
 
 from collections.abc import Callable, Sequence
 
@@ -22,7 +22,11 @@ Weeks = Callable[[float], Sequence[float]]
 
 
 class Calendar:
-    """All times are GPS seconds. `told` is the user's hint, and `own` the stream's own last date."""
+    """Dates one stream's observations. All times are GPS seconds.
+
+    If other messages in the stream give a date (`own`), or the user does (`told`), that is used. Otherwise it
+    is the host's clock if the stream looks live, or else the epoch before or the ephemerides at hand.
+    """
 
     __slots__ = ("_beidou_lead_s", "_last", "_open", "_told", "_weeks", "own")
 
@@ -40,7 +44,10 @@ class Calendar:
         return self.own or self._last or self._told
 
     def date(self, observed: Observed, now: float | None) -> float | None:
-        """The messages of one epoch get one time, though a receiver may have a system's time scale wrong."""
+        """A message's GPS time, or None if it cannot be dated yet. `now` is the host's Unix time, if live.
+
+        The messages of one epoch get one time, even from a receiver that has a system's time scale wrong.
+        """
         if (time := self._date(observed, now)) is None:
             return None
         system, heard = observed.system, self._open
@@ -80,7 +87,7 @@ def _nearest(observed: Observed, near: float) -> float:
 
 
 def _phases(observed: Observed) -> list[float]:
-    """The times of week that it could be, to within the leap seconds."""
+    """The times of week that a message could have, to within the leap seconds. GLONASS may allow seven."""
     if observed.period_s == WEEK_S:
         return [observed.phase_s]
     days = range(7) if observed.weekday is None else [observed.weekday]

@@ -11,7 +11,10 @@ _LONGEST_RTCM_FRAME = 1029
 
 @cache
 def _crc24q_tables() -> tuple[NDArray[np.uint32], NDArray[np.int64]]:
-    """A CRC is linear: it is the XOR of what each byte contributes at its distance from the end."""
+    """A table of what each byte value adds to the CRC at each distance from the end, and its rows' offsets.
+
+    A CRC is linear, so a frame's is the XOR of one entry for each of its bytes.
+    """
     crc = np.arange(256, dtype=np.int64) << 16
     for _ in range(8):
         crc = (crc << 1) ^ np.where(crc & 0x800000, _CRC24Q_POLYNOMIAL, 0)

@@ -22,6 +22,8 @@ from tropostream.geodesy.times import (
 
 
 class _Layout(Struct, frozen=True):
+    """Where a message type keeps each value, as DF numbers, and how its week is counted."""
+
     system: str
     sat: int
     week: int
@@ -73,7 +75,7 @@ _GLONASS_TYPE = 1020
 EPHEMERIS_TYPES = frozenset([*_LAYOUTS, _GLONASS_TYPE])
 
 _LAST_GPS_NUMBER = 32  # DF009 numbers SBAS satellites too
-_SLACK_S = 4 * WEEK_S
+_SLACK_S = 4 * WEEK_S  # how far a toe may lie from the time that dates it
 _GLONASS_FIRST_YEAR = 1996
 _FOUR_YEARS_DAYS = 1461
 _GLONASS_SLOT_S = 900.0
@@ -157,6 +159,7 @@ def _glonass(field: dict[int, Any]) -> _Undated:
 def _kepler_toe_s(
     found: _Undated, layout: _Layout, near_gps_s: float | None, latest_gps_s: float
 ) -> float | None:
+    """Resolves the week's rollover: to the era of the stream's time, or else the latest that is past."""
     era_s = layout.era_weeks * WEEK_S
     toe_s = (layout.first_gps_week + found.week) * WEEK_S + found.orbit.toe_s + behind_gps_s(layout.system)
     if near_gps_s is not None and abs((close_s := nearest(toe_s, era_s, near_gps_s)) - near_gps_s) < _SLACK_S:
@@ -166,7 +169,10 @@ def _kepler_toe_s(
 
 
 def _across_week_end(toe_s: float, now_s: float) -> float:
-    """Some senders give the week of transmission, which around the week's end is not the week of toe."""
+    """Corrects a toe that is a week out, and leaves any other alone.
+
+    Some senders give the week of transmission, which around the week's end is not the week of toe.
+    """
     moved_s = nearest(toe_s, WEEK_S, now_s)
     week_end_s = nearest(0.0, WEEK_S, moved_s)
     at_week_end = abs(moved_s - week_end_s) <= DAY_S / 4 and abs(moved_s - now_s) <= DAY_S / 2
@@ -175,6 +181,7 @@ def _across_week_end(toe_s: float, now_s: float) -> float:
 
 
 def _glonass_toe_s(found: _Undated, near_gps_s: float | None, latest_gps_s: float) -> float | None:
+    """Dates a GLONASS toe by the message's own N4 and NT, or else by what it has and the stream's time."""
     of_day_s = found.orbit.toe_s - GLONASS_AHEAD_OF_UTC_S
     of_interval_s = (found.day - 1) * DAY_S + of_day_s
     if found.day and found.interval:

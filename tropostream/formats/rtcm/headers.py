@@ -1,4 +1,4 @@
-"""RTCM 3: who was observed when, and where the station stands. Only the headers of observations are read."""
+"""RTCM 3: the time and satellites in an observation message's header, and the station's position."""
 
 from functools import lru_cache
 
@@ -27,9 +27,10 @@ _UNKNOWN_DAY = 7
 
 
 class Observed(Struct, frozen=True):
-    """`phase_s` is a GPS time of week if `period_s` is a week; GLONASS gives a UTC time of day.
+    """The header of an observation message.
 
-    `weekday` is then GLONASS's own, if sent. `last` says that no more observations follow for this epoch.
+    Its time is `phase_s` into a period of `period_s`: a GPS time of week, or for GLONASS a UTC time of day.
+    `weekday` is GLONASS's day of the week, if sent. `last` says that no more messages follow for this epoch.
     """
 
     system: str
@@ -41,7 +42,7 @@ class Observed(Struct, frozen=True):
 
 
 def message_type(frame: bytes) -> int:
-    """0 for the empty frames that some casters send to keep a line open."""
+    """The message's number, or 0 for the empty frames that some casters send to keep a connection open."""
     return frame[3] << 4 | frame[4] >> 4 if len(frame) >= 8 else 0
 
 
@@ -55,7 +56,7 @@ def bits(frame: bytes, start: int, count: int, *, signed: bool = False) -> int:
 
 
 def observed(frame: bytes, kind: int) -> Observed | None:
-    """None if the message holds no observations. Raises ValueError if it is malformed."""
+    """An observation message's header, or None for other messages. Raises ValueError if it is malformed."""
     weekday = _UNKNOWN_DAY
     if kind in MSM_SYSTEMS:
         system, first = MSM_SYSTEMS[kind]

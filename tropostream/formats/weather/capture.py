@@ -20,7 +20,10 @@ MAX_FAULTS_BEFORE_WEATHER = 1000
 def read_capture(
     path: Path, lines: Iterable[str], date_order: str | None, on_fault: Callable[[Fault], None]
 ) -> Iterator[Reading]:
-    """Raises InputError if the file holds no weather. A message's own time wins over the logger's."""
+    """The readings in a capture. A message's own time is preferred to the logger's.
+
+    Raises InputError if the file holds no weather.
+    """
     early: list[Fault] | None = []  # held back, so that a file of another kind gives one error
     for number, time, (stamp, items) in read_dates(_messages(lines), path, date_order):
         if stamp and time is None and items:
@@ -58,7 +61,10 @@ def _messages(lines: Iterable[str]) -> Iterator[tuple[int, str, tuple[str, Decod
 
 
 def documents(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
-    """Lines, except that JSON laid out over several, from a lone opening bracket on, comes as one text."""
+    """The numbered lines, with each JSON document that is laid out over several lines joined into one.
+
+    Such a document is recognised by its opening bracket, alone on a line.
+    """
     block: list[str] = []
     start = size = 0
     for number, line in enumerate(lines, 1):
@@ -80,7 +86,11 @@ def documents(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
 
 
 def _unclosed(start: int, block: list[str]) -> Iterable[tuple[int, str]]:
-    """An indented closing bracket ends a document too; a stray opening one must not hide later lines."""
+    """Handles lines that followed an opening bracket and met no closing one in the first column.
+
+    If they are valid JSON they are one document. Otherwise the bracket was a stray, and they are given
+    singly.
+    """
     text = "\n".join(block)
     if block and not isinstance(load_json(text.encode(), max_bytes=MAX_DOCUMENT_BYTES), Fault):
         return [(start, text)]

@@ -43,7 +43,7 @@ def parse_form(text: str) -> dict[str, object]:
 
 
 def decode_value(value: object, now: float | None) -> Decoded:
-    """A decoded JSON value or form. `now` is None for a file, where a time without a zone is UTC."""
+    """The weather in parsed JSON or a form. `now` is None for a file, where a time with no zone is UTC."""
     if senml.is_pack(value):
         return senml.decode_pack(value, now)
     members = value if isinstance(value, list) and value else [value]
@@ -84,6 +84,7 @@ def _add_flat(found: Gathered, fields: Mapping[str, object]) -> None:
 
 
 def _keys_without_units(fields: Mapping[str, object]) -> list[tuple[str, str, str]]:
+    """The key, quantity and unit of values whose keys name no unit, judging by which program sent them."""
     if "usunits" in fields or "outtemp" in fields:
         pressure, temperature = _WEEWX_UNITS.get(_number(fields.get("usunits")), ("", ""))
         return [("pressure", PRESSURE, pressure), ("outtemp", TEMPERATURE, temperature)]
@@ -115,6 +116,7 @@ def _add_tasmota(found: Gathered, message: Mapping[str, object]) -> None:
 
 
 def _time(fields: Mapping[str, object], zoneless_utc: bool) -> float | Fault | None:
+    """The message's own time. None if it has none, or a live message has one with no zone."""
     key = next((key for key in _TIME_KEYS if fields.get(key) not in (None, "", "now")), None)
     if key is None:
         return None

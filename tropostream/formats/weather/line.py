@@ -25,9 +25,10 @@ def to_text(raw: bytes) -> str:
 
 
 def decode_line(line: str, now: float | None, *, ended: bool = True) -> tuple[str, Decoded]:
-    """The text before the message (a logger's prefix), and what the message holds.
+    """Returns the text before the message (a logger's prefix), and the message's readings and faults.
 
-    `now` is None for a file. Unless `ended`, the line may be cut: only what is surely whole is read.
+    `now` is None for a file. If `ended` is false the line may be incomplete, so only values that are
+    certainly whole are read.
     """
     line = line.strip(_PADDING)
     if len(line) > MAX_LINE:

@@ -37,7 +37,7 @@ class _Group(NamedTuple):
 
 
 def decode_sentence(sentence: str, *, ended: bool) -> Decoded:
-    """One sentence from its `$`. The checksum is optional. Unless `ended`, the text may have been cut."""
+    """Decodes one sentence, from its `$`. The checksum is optional. Unless `ended`, it may be incomplete."""
     body, star, checksum = sentence[1:].partition("*")
     if star and not (_CHECKSUM.match(checksum) and int(checksum[:2], 16) == reduce(xor, map(ord, body), 0)):
         return [Fault("checksum", "an NMEA sentence fails its checksum")]
@@ -75,7 +75,7 @@ def _fixed_fields(kind: str, fields: list[str]) -> Decoded:
 
 
 def _is_coarser(bars: str, inches: str) -> bool:
-    """0.001 bar is 1 hPa, and 0.01 inHg is 0.34 hPa."""
+    """Whether a pressure is given less finely in bars than in inches: 0.001 bar is 1 hPa, 0.01 inHg 0.34."""
     bar_decimals, inch_decimals = (len(text.partition(".")[2]) for text in (bars, inches))
     return not _is_hpa(bars) and bar_decimals < 4 and inch_decimals >= bar_decimals - 1
 
@@ -101,7 +101,7 @@ def _xdr(fields: list[str], whole: bool) -> Decoded:
         groups = [group for group in groups if _AIR_NAME.search(group.name)]
     elif not whole and groups and _name_may_be_cut(groups):
         groups.pop()
-        if all(group.kind == "C" for group in groups):  # their numbers mean nothing without the others'
+        if all(group.kind == "C" for group in groups):  # numbered names are judged by the P and H groups
             groups = [group for group in groups if not group.name.isdecimal()]
         found.faults.append(Fault("incomplete", "XDR has neither a checksum nor a line end"))
     for group in sorted(groups, key=lambda group: not _AIR_NAME.search(group.name)):
@@ -136,7 +136,7 @@ def _groups(fields: list[str]) -> tuple[list[_Group], bool]:
 
 
 def _name_may_be_cut(groups: list[_Group]) -> bool:
-    """The rest of the last name could still say that its group is not the air's."""
+    """Whether an unfinished sentence's last name could continue into one that is not the outside air's."""
     *others, last = groups
     if any(group.name == last.name for group in others) or _SERIAL.search(last.name):
         return False
@@ -146,7 +146,11 @@ def _name_may_be_cut(groups: list[_Group]) -> bool:
 
 
 def _measures_air(candidate: _Group, groups: list[_Group]) -> bool:
-    """Type C has many uses, so it needs a name that points to the air; P and H only none against it."""
+    """Whether an XDR group measures the outside air.
+
+    A temperature (type C) could be of anything, so its name must point to the air. A pressure or a humidity
+    is accepted unless its name points elsewhere.
+    """
     name = candidate.name
     if is_not_air(name):
         return False

@@ -38,7 +38,10 @@ def is_pack(value: object) -> TypeGuard[list[dict[str, object]]]:
 
 
 def resolve(pack: list[dict[str, object]], now: float | None) -> list[Record] | Fault:
-    """The numeric records. One has no time if it gives none, or a relative one when `now` is unknown."""
+    """The pack's numeric records, with the base fields applied.
+
+    A record's time is None if it gives none, or gives a relative one and `now` is unknown.
+    """
     base: dict[str, object] = {}
     records = []
     for record in pack:

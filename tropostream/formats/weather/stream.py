@@ -67,13 +67,14 @@ def _decode(line: bytes, now: float, *, ended: bool) -> Decoded:
 
 
 class SensorStream:
-    """One sensor's bytes.
+    """Decodes one sensor's bytes, which may arrive in pieces.
 
     With `messages=False` the bytes are a serial or TCP stream, and a line ends only at CR or LF.
 
-    With `messages=True` each chunk is an MQTT message. Text without a line end is answered at once with the
-    values that are surely whole, and is kept in case the next message continues it; no value is given twice.
-    Once a line has been joined that way, the sender is known to cut lines, and line ends are awaited.
+    With `messages=True` each chunk is an MQTT message, which may be a whole line with no line end, or only
+    part of one. Values that are certainly whole are returned at once, and the text is kept in case the next
+    message continues it. No value is returned twice. Once a line has been joined in that way, the sender is
+    known to cut lines, and later ones are not decoded until they end.
     """
 
     def __init__(self, *, messages: bool) -> None:
@@ -125,6 +126,7 @@ class SensorStream:
         self._overflowed = False
 
     def _answer_early(self, now: float) -> Decoded:
+        """What can already be taken from pending text that has no line end yet."""
         text = to_text(bytes(self._pending))
         items = _decode(bytes(self._pending), now, ended=False)
         if len(text) > MAX_JOINED_CHARS or _is_sealed(text, items):
@@ -181,6 +183,7 @@ class SensorStream:
         return bool(repeated) or (label.start() == 0 and _is_other_text(before))
 
     def _not_yet_given(self, items: Decoded) -> Decoded:
+        """Leaves out what was already returned for this line, which is decoded again as it grows."""
         fresh: Decoded = []
         given = self._given.copy()
         for item in items:

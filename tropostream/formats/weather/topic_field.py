@@ -66,7 +66,7 @@ def decode_field(
 
 
 def _follow(value: object, path: str) -> object:
-    """Keys may themselves hold dots, and a number indexes an array."""
+    """The value at a dotted path, or _ABSENT. A key may itself hold dots, and a number indexes an array."""
     if isinstance(value, list):
         value = {str(index): each for index, each in enumerate(value)}
     if not isinstance(value, dict):

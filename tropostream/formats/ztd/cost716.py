@@ -55,7 +55,7 @@ class _Block:
         self._latest: float | None = None
 
     def add(self, line: str) -> None:
-        """Lines are told by their form, because some writers leave one blank."""
+        """Takes a header line. It is recognised by its form, because some writers leave a line blank."""
         self.header_lines += 1
         if self._station is None:
             self._station = line.split()[0]
@@ -93,7 +93,11 @@ class _Block:
 
 
 def _values(text: str) -> list[float | None]:
-    """By columns, which wide values fill; by spaces where a writer ignored them. Negative means missing."""
+    """A sample's numbers, with None for a negative one, which means missing.
+
+    They are cut by column, since wide values touch. If the writer ignored the columns, they are split at
+    spaces.
+    """
     fields = [text[at : at + _WIDTH] for at in range(0, _VALUES * _WIDTH, _WIDTH)]
     if not all(field[-2:-1] in (".", "*") for field in fields):
         fields = text.split()[:_VALUES]

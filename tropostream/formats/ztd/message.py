@@ -20,7 +20,7 @@ _ROVER = "1"
 
 
 class GnssDelay(Struct, frozen=True):
-    """`ztd_m` is finite, and otherwise as sent: it may be zero or wild. `sigma_m` is positive."""
+    """A GNSS estimate of the total delay. `ztd_m` is finite but may be wild; `sigma_m` is positive."""
 
     station: str | None
     time: float
@@ -41,7 +41,7 @@ class Row(Struct, frozen=True):
 
 
 def usable_sigma(sigma_m: float | None) -> float | None:
-    """Programs write zero or a negative number where they have no sigma."""
+    """The sigma, or None for the zero or negative number that programs write when they have none."""
     return sigma_m if sigma_m is not None and sigma_m > 0 else None
 
 
@@ -101,8 +101,9 @@ def _trop(line: str) -> Iterator[GnssDelay | Fault]:
     ztd_m, last_m = float(match[5]), float(match[6])
     if receiver != _ROVER:
         return
-    # Size alone cannot tell the two: a wet part that has diverged passes 2 m. Both modes can fix ambiguities,
-    # and RTK then repeats the delay where PPP has its sigma.
+    # PPP gives the total delay and RTK only a wet part, but both can have the status "fixed". Size alone
+    # cannot tell them apart, as a diverged wet part passes 2 m. The last field can: it is a small sigma in
+    # PPP, and repeats the delay in RTK.
     fixed_ppp = status == _FIXED and ztd_m > 1.0 and 0 < last_m < ztd_m / 4
     if status == _PPP or fixed_ppp:
         time = parse_time(utc_from_gps(week * WEEK_S + second)[0]) if week and second <= WEEK_S else None

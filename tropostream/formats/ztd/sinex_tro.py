@@ -63,7 +63,10 @@ def read_sinex_tro(path: Path, lines: Iterable[str], on_fault: Callable[[Fault],
 
 
 class _Header:
-    """Its methods raise ValueError for a bad line, and LookupError where no line could be read."""
+    """What a file's header says about its solution lines, and the parser of those lines.
+
+    Its methods raise ValueError for one bad line, and LookupError if the header makes every line unreadable.
+    """
 
     def __init__(self) -> None:
         self._names: list[str] = []
@@ -98,7 +101,10 @@ class _Header:
             self._behind_gps_s = _BEHIND_GPS_S[system]
 
     def add_heading(self, words: list[str]) -> None:
-        """The comment over the columns stands in for a description that is absent or, as NGL's is, wrong."""
+        """Takes the columns' names from the comment above them, if TROP/DESCRIPTION names no TROTOT.
+
+        Some files have no description, and the Nevada Geodetic Laboratory's is wrong.
+        """
         names = [word.strip("_") for word in words]
         epoch_at = next((at for at, name in enumerate(names) if "EPOCH" in name), None)
         if "TROTOT" in names and "TROTOT" not in self._names and epoch_at is not None:
@@ -123,7 +129,7 @@ class _Header:
         return Row(words[0], self._time(words[1]), ztd_m, sigma_m, position)
 
     def _metres(self, words: list[str], at: int) -> float | None:
-        """Negative values mark a gap, except in a wet delay, which noise takes a little below zero."""
+        """A value in metres. A negative one means missing, but noise can take TROWET just below zero."""
         try:
             value = to_number(words[2 + at])
             per_m = to_number(self._units[at]) if at < len(self._units) else _MM_PER_M
@@ -149,7 +155,11 @@ class _Header:
 
 
 def _site_id(text: str) -> Position | None:
-    """The height above sea level is not taken: the format's own example has it on the wrong side."""
+    """The position in a SITE/ID line.
+
+    Its height above sea level is ignored, because the format's own example has it on the wrong side of the
+    ellipsoidal height.
+    """
     if match := _SEXAGESIMAL.search(text):
         lon_deg, lat_deg = _degrees(*match.groups()[:3]), _degrees(*match.groups()[3:6])
         position = Position(lat_deg, lon_deg, float(match[7]))
