@@ -5,14 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import astuple
 from numpy.typing import NDArray
 
-from tropostream.geodesy.times import BEIDOU_BEHIND_GPS_S, WEEK_S
+from tropostream.geodesy.times import BEIDOU_BEHIND_GPS_S, HOUR_S, WEEK_S
 
 _Array = NDArray[np.float64]
-
-_HOUR_S = 3600.0
 
 
 class _System(Struct, frozen=True):
@@ -21,23 +18,24 @@ class _System(Struct, frozen=True):
     gm_m3_s2: float
     earth_rate_rad_s: float
     valid_s: float
-    health_mask: int = -1
+    health_mask: int = -1  # the bits of the health word that make a satellite unusable
     behind_gps_s: float = 0.0
 
 
-# A direction is wanted to 0.001°, which is at least 330 m at these ranges, so an ephemeris outlasts its fit
-# interval. At the limits below, the worst error against a fresh one in a day of station ESBC's ephemerides is
+# A direction is needed only to 0.001°, which is at least 330 m at the satellite, so an ephemeris can be used
+# well beyond its fit interval.
+# At the limits below, the worst error against a fresh one in a day of station ESBC's ephemerides is
 # 71 m for GPS, 139 m for Galileo, 318 m for BeiDou, 69 m for QZSS and 39 m for GLONASS (integration
 # included). BeiDou's limit is RTKLIB's, and so is NavIC's, which has not been measured.
 _SYSTEMS = {
-    "G": _System(3.986005e14, 7.2921151467e-5, 4 * _HOUR_S),  # IS-GPS-200
-    "E": _System(3.986004418e14, 7.2921151467e-5, 4 * _HOUR_S),  # Galileo OS SIS ICD
-    "C": _System(3.986004418e14, 7.292115e-5, 6 * _HOUR_S, behind_gps_s=BEIDOU_BEHIND_GPS_S),  # BDS-SIS-ICD
+    "G": _System(3.986005e14, 7.2921151467e-5, 4 * HOUR_S),  # IS-GPS-200
+    "E": _System(3.986004418e14, 7.2921151467e-5, 4 * HOUR_S),  # Galileo OS SIS ICD
+    "C": _System(3.986004418e14, 7.292115e-5, 6 * HOUR_S, behind_gps_s=BEIDOU_BEHIND_GPS_S),  # BDS-SIS-ICD
     # IS-QZSS-PNT. A satellite sends L1C/A or L1C/B, and flags the other as unhealthy.
-    "J": _System(3.986005e14, 7.2921151467e-5, 4 * _HOUR_S, health_mask=0b101110),
-    "I": _System(3.986005e14, 7.2921151467e-5, 2 * _HOUR_S),  # IRNSS SPS ICD
+    "J": _System(3.986005e14, 7.2921151467e-5, 4 * HOUR_S, health_mask=0b101110),
+    "I": _System(3.986005e14, 7.2921151467e-5, 2 * HOUR_S),  # IRNSS SPS ICD
 }
-_GLONASS_VALID_S = _HOUR_S
+_GLONASS_VALID_S = HOUR_S
 
 # PZ-90, from the GLONASS ICD.
 _PZ90_GM_M3_S2 = 3.9860044e14
@@ -117,7 +115,7 @@ def plausible(ephemeris: Ephemeris) -> bool:
 
 
 def _plausible_elements(orbit: Kepler) -> bool:
-    """The small terms are bounded by a few times what their broadcast fields can hold."""
+    """Checks the orbit's size and shape. The small terms may be a few times what their fields can hold."""
     angles_rad = orbit.mean_anomaly_rad, orbit.perigee_rad, orbit.node_rad
     rates_rad_s = orbit.delta_n_rad_s, orbit.node_rate_rad_s, orbit.inclination_rate_rad_s
     return (
@@ -160,8 +158,9 @@ def states(ephemerides: Sequence[Ephemeris], gps_s: float) -> _Array:
 
 
 def _kepler_row(orbit: Kepler) -> tuple[float, ...]:
+    """One satellite's numbers, in the order in which `_kepler_states` unpacks them."""
     system = _SYSTEMS[orbit.sat[0]]
-    # Told by the orbit, because BeiDou's numbers pass from one kind of satellite to another.
+    # BeiDou's geostationary satellites are recognised by their orbits, because PRNs get reassigned.
     tilted = orbit.sat[0] == "C" and orbit.sqrt_a > 6000 and orbit.inclination_rad < math.radians(30)
     return (
         system.gm_m3_s2,
@@ -169,7 +168,21 @@ def _kepler_row(orbit: Kepler) -> tuple[float, ...]:
         _GEOSTATIONARY_TILT_RAD * tilted,
         orbit.toe_s,
         (orbit.toe_s - system.behind_gps_s) % WEEK_S,
-        *astuple(orbit)[3:],
+        orbit.sqrt_a,
+        orbit.eccentricity,
+        orbit.mean_anomaly_rad,
+        orbit.delta_n_rad_s,
+        orbit.perigee_rad,
+        orbit.node_rad,
+        orbit.node_rate_rad_s,
+        orbit.inclination_rad,
+        orbit.inclination_rate_rad_s,
+        orbit.cuc_rad,
+        orbit.cus_rad,
+        orbit.crc_m,
+        orbit.crs_m,
+        orbit.cic_rad,
+        orbit.cis_rad,
     )
 
 
@@ -199,6 +212,7 @@ def _kepler_states(orbits: Sequence[Kepler], gps_s: float) -> _Array:
 
 
 def _turn(a: _Array, b: _Array | float, angle_rad: _Array) -> tuple[_Array, _Array]:
+    """Rotates the pair of coordinates (a, b) anticlockwise."""
     cos, sin = np.cos(angle_rad), np.sin(angle_rad)
     return a * cos - b * sin, a * sin + b * cos
 
@@ -218,6 +232,7 @@ def _glonass_states(orbits: Sequence[Glonass], gps_s: float) -> _Array:
 
 
 def _glonass_rates(state: _Array, lunisolar: _Array) -> _Array:
+    """The state's time derivative: central gravity, J2, the frame's rotation, and the Moon and Sun."""
     x, y, z, vx, vy, vz = state
     radius2 = x * x + y * y + z * z
     central = _PZ90_GM_M3_S2 * radius2**-1.5

@@ -1,4 +1,4 @@
-"""Unix seconds (UTC) to and from the calendar."""
+"""Time scales and the calendar. A `time` is Unix seconds (UTC), and a `gps_s` counts from the GPS epoch."""
 
 from bisect import bisect_right
 from datetime import UTC, datetime
@@ -35,13 +35,16 @@ def rfc3339(time: float, leap: bool = False) -> str:
 
 
 def nearest(phase_s: float, period_s: float, near: float) -> float:
-    """The time closest to `near` that lies `phase_s` into a period: a time of day gets its date."""
+    """The time closest to `near` that lies `phase_s` into a period.
+
+    This gives a time of day its date, and a time of week its week.
+    """
     return phase_s + round((near - phase_s) / period_s) * period_s
 
 
 GPS_EPOCH = 315964800.0  # 1980-01-06
 BEIDOU_BEHIND_GPS_S = 14.0
-GLONASS_AHEAD_OF_UTC_S = 3 * 3600.0
+GLONASS_AHEAD_OF_UTC_S = 3 * HOUR_S
 
 # The first of each month that followed a leap second since the GPS epoch (IERS Bulletin C).
 _LEAPS = [
@@ -55,7 +58,7 @@ _LEAP_STARTS_GPS = [time - GPS_EPOCH + earlier for earlier, time in enumerate(_L
 
 
 def gps_from_utc(time: float, leap: bool = False) -> float:
-    """Seconds of GPS time since the GPS epoch."""
+    """Seconds of GPS time since the GPS epoch. `leap` means the leap second that follows `time`."""
     return time - GPS_EPOCH + bisect_right(_LEAPS, time) + leap
 
 

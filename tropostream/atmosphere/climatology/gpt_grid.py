@@ -26,10 +26,16 @@ _SPACINGS_DEG = {36 * 72: 5, 180 * 360: 1}  # by the number of nodes
 _J2000_MJD = 51544.5
 # Columns, from 0. A seasonal quantity has five.
 _PRESSURE_TO_LAPSE, _GEOID, _ALTITUDE, _A, _DECREASE = slice(2, 22), 22, 23, slice(24, 34), 34
+# The seasonal fields that are carried to the site's height node by node, and those that are interpolated as
+# they stand. The vapour's λ is in both.
+_REDUCED, _INTERPOLATED = slice(0, 5), slice(4, None)
 
 
 class GptGrid:
-    """Raises OSError or ValueError for a file that is not a whole grid with so many columns."""
+    """A GPT2w or GPT3 grid, read from its file.
+
+    Raises OSError or ValueError unless the file is a whole grid with that number of columns.
+    """
 
     def __init__(self, path: Path, columns: int) -> None:
         nodes = _read(path)
@@ -47,7 +53,7 @@ class GptGrid:
         self._gpt3 = columns == GPT3_COLUMNS
 
     def days(self, time: Real) -> Real:
-        """The argument of the seasonal series."""
+        """The day count that the seasonal series take: of the year for GPT3, and since J2000 for GPT2w."""
         return day_of_year(time) if self._gpt3 else mjd(time) - _J2000_MJD
 
     def a_series(self, site: Site) -> list[list[float]]:
@@ -57,6 +63,7 @@ class GptGrid:
         return series
 
     def at(self, site: Site) -> Climatology:
+        """The climatology at a site. Each node's air is carried to the site's height, then interpolated."""
         nodes, weights = self._around(site)
         columns = np.hstack([nodes[:, _PRESSURE_TO_LAPSE], nodes[:, _DECREASE:]])
         series = columns.reshape(len(nodes), -1, 5).swapaxes(0, 1)
@@ -65,14 +72,14 @@ class GptGrid:
 
         def climate(time: Array) -> Climate[Array]:
             fields = seasonal_fields(self.days(time), series)
-            node_pa, node_k, moisture_g_kg, lapse_k_per_km, node_decrease = fields[:5]
+            node_pa, node_k, moisture_g_kg, lapse_k_per_km, node_decrease = fields[_REDUCED]
             moisture = moisture_g_kg / 1000
             virtual_k = node_k * (1 + 0.6077 * moisture)
             thinning = np.exp(-GRAVITY_M_S2 * rise_m / (askne_nordius.DRY_AIR_J_KG_K * virtual_k))
             node_vapour_pa = moisture * node_pa / (0.622 + 0.378 * moisture)
             pressure_hpa = (node_pa * thinning) @ weights / 100
             vapour_hpa = (node_vapour_pa * thinning ** (node_decrease + 1)) @ weights / 100
-            decrease, mean_k, *tilts = fields[4:] @ weights
+            decrease, mean_k, *tilts = fields[_INTERPOLATED] @ weights
             north_h, east_h, north_w, east_w = tilts or (0.0,) * 4
             return Climate(
                 pressure_hpa,
@@ -89,7 +96,10 @@ class GptGrid:
         return climate
 
     def _around(self, site: Site) -> tuple[Array, Array]:
-        """Nodes are cell centres. Beyond the last ring of them, the authors take the cell's own node."""
+        """The nodes around a site, and their bilinear weights.
+
+        Nodes are cell centres. Poleward of the last ring of them, the authors take the nearest node alone.
+        """
         rows, columns, _ = self._nodes.shape
         row = (90 - site.lat_deg) / self._spacing_deg - 0.5
         column = site.lon_deg % 360 / self._spacing_deg - 0.5

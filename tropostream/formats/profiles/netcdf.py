@@ -1,4 +1,8 @@
-"""Weather models as netCDF 3 or 4, with the names that ERA5 and GFS are served under."""
+"""Weather models on pressure levels, from netCDF 3 or 4.
+
+Variables and axes are recognised by the names and units under which ERA5 and GFS are served, and only the
+region around the sites is read. A netCDF 3 file is first checked for truncation, which the library misses.
+"""
 
 import re
 from collections.abc import Generator, Iterator, Sequence
@@ -32,30 +36,39 @@ _MODEL_LEVEL = re.compile(r"hybrid|sigma|model_level|^lev(?:el)?$")
 _LATITUDE = re.compile(r"lat(?:itude)?(?:_?\d)?|degrees?_?n(?:orth)?")
 _LONGITUDE = re.compile(r"lon(?:gitude)?(?:_?\d)?|degrees?_?e(?:ast)?")
 _UNIX = "seconds since 1970-01-01"
-_LATEST_S = 7e9  # either side of 1970
+_LATEST_S = 7e9  # a time further than this from 1970 is taken to be damaged
+
+
+class _Axes(NamedTuple):
+    """The names of a variable's dimensions in space."""
+
+    level: str
+    lat: str
+    lon: str
 
 
 class _Field(NamedTuple):
     variable: Any
-    axes: tuple[str, str, str]  # the dimensions of level, latitude and longitude
+    axes: _Axes
     pressure_hpa: Array
-    steps: dict[float | None, dict[str, int]]  # each time's place along the dimensions of time
+    steps: dict[float | None, dict[str, int]]  # for each time, its index along each time dimension
 
 
 def entries(
     path: Path, plain: Path, sites: Sequence[Site], wanted: Wanted | None
 ) -> Generator[Entry, None, None]:
-    """`plain` is `path` unpacked."""
+    """An entry for each wanted time. `plain` is the unpacked file to read, and `path` its name in errors."""
     library = require("netCDF4", "nwp")
     with _reading(path):
         dataset = library.Dataset(plain.absolute())
     with dataset:
         with _reading(path):
-            if dataset.data_model.startswith("NETCDF3") and plain.stat().st_size < least_bytes(dataset):
+            if dataset.data_model.startswith("NETCDF3") and plain.stat().st_size < _least_bytes(dataset):
                 raise ValueError("it ends early")
             fields = _fields(path, dataset)
-            axes_deg = [_floats(dataset[name][:]) for name in fields["t"].axes[1:]]
-        region = region_around(path, sites, *axes_deg)
+            axes = fields["t"].axes
+            lat_deg, lon_deg = _floats(dataset[axes.lat][:]), _floats(dataset[axes.lon][:])
+        region = region_around(path, sites, lat_deg, lon_deg)
         times = chosen(fields["t"].steps, wanted)
         check_size(path, region, len(times) * len(fields["t"].pressure_hpa))
         for time in fields["t"].steps:
@@ -65,6 +78,7 @@ def entries(
 
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
+    """Turns the many exceptions that the library raises for a damaged file into InputError."""
     try:
         with np.errstate(all="ignore"):
             yield
@@ -110,10 +124,10 @@ def _fields(path: Path, dataset: Any) -> dict[str, _Field]:
             raise InputError(f"{path}: is on a projected or reduced grid: {REGULAR_GRID_REMEDY}")
         pressure_hpa = np.round(_floats(dataset[level][:]) * _hpa_per_unit(dataset[level]), 4)
         name = "gh" if name == "z" and _text(variable, "units") in ("m", "gpm") else name
-        fields[name] = _Field(variable, (level, lat, lon), pressure_hpa, _steps(path, dataset, variable))
+        fields[name] = _Field(variable, _Axes(level, lat, lon), pressure_hpa, _steps(path, dataset, variable))
     if cause := lacking(fields):
         raise InputError(f"{path}: {MODEL_LEVELS if on_model_levels and not fields else cause}")
-    if len({field.axes[1:] for field in fields.values()}) > 1:
+    if len({(field.axes.lat, field.axes.lon) for field in fields.values()}) > 1:
         raise InputError(f"{path}: its fields are on different grids: keep one to a file")
     if "q" in fields and set(fields["q"].pressure_hpa) >= set(fields["t"].pressure_hpa):
         fields.pop("r", None)
@@ -121,7 +135,7 @@ def _fields(path: Path, dataset: Any) -> dict[str, _Field]:
 
 
 def _hpa_per_unit(axis: Any) -> float:
-    """Zero if the axis is not one of pressure."""
+    """The factor from an axis's values to hPa, or zero if it is not an axis of pressure."""
     if axis is None or "hybrid" in _text(axis, "standard_name"):
         return 0.0
     named = axis.name in _PRESSURE_DIMENSIONS or _text(axis, "long_name") == "pressure_level"
@@ -136,7 +150,7 @@ def _axis(axes: dict[str, Any], pattern: re.Pattern[str]) -> str | None:
 
 
 def _steps(path: Path, dataset: Any, variable: Any) -> dict[float | None, dict[str, int]]:
-    """A forecast's valid time is preferred to the time of its run."""
+    """For each of a variable's times, its indices. A forecast's valid time is preferred to its run's time."""
     clocks = [
         each
         for each in dataset.variables.values()
@@ -169,7 +183,11 @@ def _load(path: Path, time: float | None, region: Region, fields: dict[str, _Fie
 
 
 def _read(field: _Field, step: dict[str, int], region: Region) -> Array:
-    """ERA5 and its preliminary release each fill their own times of `expver`. Of members, the first."""
+    """One time of a field, by level, latitude and longitude. Of an ensemble, the first member is read.
+
+    ERA5 and its preliminary release may share a file. Each fills its own times along `expver`, so those
+    merge.
+    """
     sizes = dict(zip(field.variable.dimensions, field.variable.shape, strict=True))
     values = _block(field, step, region)
     for version in range(1, sizes.get("expver", 1)):
@@ -192,8 +210,11 @@ def _block(field: _Field, place: dict[str, int], region: Region) -> Array:
     return np.concatenate(parts, axis=2)[:, (rows - rows[0])[row_at, None], column_at]
 
 
-def least_bytes(dataset: Any) -> int:
-    """The header, by the classic format's grammar, and the data."""
+def _least_bytes(dataset: Any) -> int:
+    """The least size of a complete netCDF 3 file: its header, by the format's grammar, and its data.
+
+    The library reads zeros past the end of a file that was cut short, and reports no error.
+    """
     offset = 4 if dataset.data_model == "NETCDF3_CLASSIC" else 8
     size = 24 + sum(_counted(name) + 4 for name in dataset.dimensions) + _attribute_bytes(dataset)
     for name, variable in dataset.variables.items():
@@ -207,6 +228,6 @@ def _attribute_bytes(owner: Any) -> int:
 
 
 def _counted(value: Any) -> int:
-    """A count, and the values padded to four bytes."""
+    """The bytes that a name or an attribute's value takes: a count, then the content padded to four bytes."""
     size = len(value) if isinstance(value, str) else np.asarray(value).nbytes
     return 4 + size + -size % 4

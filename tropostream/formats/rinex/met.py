@@ -14,8 +14,7 @@ from tropostream.formats.common.textfile import read_lines
 from tropostream.formats.common.timestamps import parse_time
 from tropostream.formats.common.units import HUMIDITY, PRESSURE, TEMPERATURE, Gathered, to_number
 from tropostream.formats.records import Fault, Position, Reading
-
-VERSION_LABEL = "RINEX VERSION / TYPE"
+from tropostream.formats.rinex.header import is_rinex
 
 _TYPES = {"PR": (PRESSURE, "hPa"), "TD": (TEMPERATURE, "C"), "HR": (HUMIDITY, "%")}
 _EPOCH = re.compile(r" *+(\d{4}|\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?)(?![\d.])", re.ASCII)
@@ -26,7 +25,7 @@ _CONTINUATION_INDENT = 4
 
 
 class MetHeader(Struct, frozen=True):
-    """`sensor_height_m` is the barometer's ellipsoidal height; None where the header has none, or zero."""
+    """A MET header. `sensor_height_m` is the barometer's ellipsoidal height, or None if absent or zero."""
 
     version: float
     marker_name: str | None
@@ -35,13 +34,11 @@ class MetHeader(Struct, frozen=True):
     sensor_position: Position | None = None
 
 
-def is_rinex(lines: Iterable[str]) -> bool:
-    """Whether the first line that is not blank opens a RINEX header."""
-    return VERSION_LABEL in next((line for line in lines if line.strip()), "").upper()
-
-
 def read_rinex_met_header(path: Path) -> MetHeader | None:
-    """The header, or None if the file is not RINEX. This uses up a pipe: see `read_weather`'s `on_header`."""
+    """The header, or None if the file is not RINEX.
+
+    A pipe can be read only once, so for one use `read_weather` with `on_header` instead.
+    """
     with closing(read_lines(path)) as lines:
         numbered = ((number, line) for number, line in enumerate(lines, 1) if line.strip())
         first = next(numbered, (1, ""))
@@ -107,7 +104,8 @@ def _readings(
         found = Gathered()
         for kind, text in zip(types, fields, strict=False):
             if kind in _TYPES:
-                found.add(_TYPES[kind][0], text, _TYPES[kind][1])
+                quantity, unit = _TYPES[kind]
+                found.add(quantity, text, unit)
         for fault in found.faults:
             report(start, fault.reason, fault.detail)
         yield Reading(time, *map(found.values.get, (PRESSURE, TEMPERATURE, HUMIDITY)))
@@ -138,7 +136,10 @@ def _readings(
 
 
 def _fields(text: str, count: int) -> list[str]:
-    """Fields by column, since blanks are missing values; by spaces where a writer ignored the columns."""
+    """Cuts a line into fields by column, as a blank is a missing value.
+
+    If the writer ignored the columns and left no blanks, the line is split at spaces instead.
+    """
     text = text.rstrip()
     words = text.split()
     if len(text) % _FIELD_WIDTH and len(words) == count and all("." in word[:-1] for word in words):

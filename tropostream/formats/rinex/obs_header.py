@@ -3,7 +3,7 @@
 import math
 import re
 
-from tropostream.formats.rinex.met import VERSION_LABEL
+from tropostream.formats.rinex.header import VERSION_LABEL
 from tropostream.geodesy.frames import Vector
 from tropostream.geodesy.times import BEIDOU_BEHIND_GPS_S, GPS_EPOCH, gps_from_utc
 from tropostream.geodesy.wavelengths import needs_channel, wavelength_m
@@ -21,7 +21,7 @@ _LETTERED_BANDS = {"A": "1", "B": "1", "C": "2", "D": "2"}  # version 2.12
 _SLOT = re.compile(r"R([ \d]\d) +([-+]?\d+)", re.ASCII)
 _LEAST_RADIUS_M = 6e6  # an unknown position is written as zeros
 
-Column = tuple[int, float | str]  # which field, and its units in a metre or why they are not known
+Column = tuple[int, float | str]  # a field's index, and its change per metre or why that is unknown
 
 
 def label_of(line: str) -> str:
@@ -29,7 +29,7 @@ def label_of(line: str) -> str:
 
 
 class Header:
-    """Its methods raise ValueError, naming what is wrong."""
+    """The header, built up line by line with `read`. Its methods raise ValueError, naming what is wrong."""
 
     def __init__(self, first_line: str) -> None:
         remedy = "give a RINEX observation file"
@@ -87,10 +87,11 @@ class Header:
             if not types:
                 self._factors = {key: each for key, each in self._factors.items() if key[0] != system}
                 types = [_ANY]
-        self._factors |= {(self._scaling[0], name): self._scaling[1] for name in types}
+        scaled_system, scale = self._scaling
+        self._factors |= {(scaled_system, name): scale for name in types}
 
     def check(self) -> None:
-        """Call when a run of header lines has ended."""
+        """Checks the lists of observation types against their counts. Call it after a run of header lines."""
         if not self._types:
             raise ValueError("the header lists no observation types")
         for system, types in self._types.items():
@@ -109,7 +110,7 @@ class Header:
         return self._types[self._key(system)]
 
     def gps_s(self, calendar_s: float) -> float:
-        """GPS time, from a time tag counted as if it were UTC."""
+        """GPS seconds for a time tag. `calendar_s` is the tag read as Unix seconds, whatever its scale."""
         if self._time_scale in _UTC_SCALES:
             return gps_from_utc(calendar_s)
         return calendar_s - GPS_EPOCH + _BEHIND_GPS_S[self._time_scale]
@@ -125,6 +126,7 @@ class Header:
         return self._columns[system, channel]
 
     def _per_metre(self, system: str, name: str, channel: int | None) -> float | str:
+        """How much a field changes for a metre of range (cycles, for phase), or why that is unknown."""
         key = self._key(system)
         factor = self._factors.get((key, name), self._factors.get((key, _ANY), 1))
         if name[0] != "L":

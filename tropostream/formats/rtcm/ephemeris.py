@@ -12,6 +12,7 @@ from tropostream.geodesy.orbits import Ephemeris, Glonass, Kepler, behind_gps_s,
 from tropostream.geodesy.times import (
     DAY_S,
     GLONASS_AHEAD_OF_UTC_S,
+    HOUR_S,
     WEEK_S,
     gps_from_utc,
     nearest,
@@ -21,21 +22,48 @@ from tropostream.geodesy.times import (
 
 
 class _Layout(Struct, frozen=True):
+    """Where a message type keeps each value, as DF numbers, and how its week is counted."""
+
     system: str
     sat: int
     week: int
     toe: int
     health: tuple[int, ...]
-    elements: tuple[int, ...]  # in the order of `Kepler`
+    elements: dict[str, int]  # by field of `Kepler`
     era_weeks: int = 1024
     first_gps_week: int = 0
 
 
-_GPS = 92, 90, 88, 87, 99, 95, 100, 97, 79, 89, 91, 98, 86, 94, 96
-_BEIDOU = 504, 502, 500, 499, 511, 507, 512, 509, 491, 501, 503, 510, 498, 506, 508
-_QZSS = 441, 439, 437, 436, 448, 444, 449, 446, 450, 438, 440, 447, 435, 443, 445
-_GALILEO = 303, 301, 299, 298, 310, 306, 311, 308, 292, 300, 302, 309, 297, 305, 307
-_UNITS = 1, 1, *[math.pi] * 7, *[1] * 6  # the angles and their rates are sent in semicircles
+# For each field of `Kepler`, its DF number in the messages of GPS, BeiDou, QZSS and Galileo.
+_ELEMENTS = {
+    "sqrt_a": (92, 504, 441, 303),
+    "eccentricity": (90, 502, 439, 301),
+    "mean_anomaly_rad": (88, 500, 437, 299),
+    "delta_n_rad_s": (87, 499, 436, 298),
+    "perigee_rad": (99, 511, 448, 310),
+    "node_rad": (95, 507, 444, 306),
+    "node_rate_rad_s": (100, 512, 449, 311),
+    "inclination_rad": (97, 509, 446, 308),
+    "inclination_rate_rad_s": (79, 491, 450, 292),
+    "cuc_rad": (89, 501, 438, 300),
+    "cus_rad": (91, 503, 440, 302),
+    "crc_m": (98, 510, 447, 309),
+    "crs_m": (86, 498, 435, 297),
+    "cic_rad": (94, 506, 443, 305),
+    "cis_rad": (96, 508, 445, 307),
+}
+_GPS, _BEIDOU, _QZSS, _GALILEO = (
+    dict(zip(_ELEMENTS, numbers, strict=True)) for numbers in zip(*_ELEMENTS.values(), strict=True)
+)
+_IN_SEMICIRCLES = {
+    "mean_anomaly_rad",
+    "delta_n_rad_s",
+    "perigee_rad",
+    "node_rad",
+    "node_rate_rad_s",
+    "inclination_rad",
+    "inclination_rate_rad_s",
+}
 _LAYOUTS = {
     1019: _Layout("G", 9, 76, 93, (102,), _GPS),
     1042: _Layout("C", 488, 489, 505, (515,), _BEIDOU, 8192, 1356),
@@ -47,11 +75,11 @@ _GLONASS_TYPE = 1020
 EPHEMERIS_TYPES = frozenset([*_LAYOUTS, _GLONASS_TYPE])
 
 _LAST_GPS_NUMBER = 32  # DF009 numbers SBAS satellites too
-_SLACK_S = 4 * WEEK_S
+_SLACK_S = 4 * WEEK_S  # how far a toe may lie from the time that dates it
 _GLONASS_FIRST_YEAR = 1996
 _FOUR_YEARS_DAYS = 1461
 _GLONASS_SLOT_S = 900.0
-_GLONASS_LAG_S = 3600.0
+_GLONASS_LAG_S = HOUR_S
 _LOWEST_CHANNEL = -7
 
 
@@ -110,7 +138,10 @@ def _kepler(field: dict[int, Any], layout: _Layout) -> _Undated:
         f"{layout.system}{field[layout.sat]:02d}",
         float(field[layout.toe]),
         all(is_healthy(layout.system, field[number]) for number in layout.health),
-        *(field[number] * unit for number, unit in zip(layout.elements, _UNITS, strict=True)),
+        **{
+            name: field[number] * (math.pi if name in _IN_SEMICIRCLES else 1)
+            for name, number in layout.elements.items()
+        },
     )
     return _Undated(orbit, week=field[layout.week])
 
@@ -128,6 +159,7 @@ def _glonass(field: dict[int, Any]) -> _Undated:
 def _kepler_toe_s(
     found: _Undated, layout: _Layout, near_gps_s: float | None, latest_gps_s: float
 ) -> float | None:
+    """Resolves the week's rollover: to the era of the stream's time, or else the latest that is past."""
     era_s = layout.era_weeks * WEEK_S
     toe_s = (layout.first_gps_week + found.week) * WEEK_S + found.orbit.toe_s + behind_gps_s(layout.system)
     if near_gps_s is not None and abs((close_s := nearest(toe_s, era_s, near_gps_s)) - near_gps_s) < _SLACK_S:
@@ -137,7 +169,10 @@ def _kepler_toe_s(
 
 
 def _across_week_end(toe_s: float, now_s: float) -> float:
-    """Some senders give the week of transmission, which around the week's end is not the week of toe."""
+    """Corrects a toe that is a week out, and leaves any other alone.
+
+    Some senders give the week of transmission, which around the week's end is not the week of toe.
+    """
     moved_s = nearest(toe_s, WEEK_S, now_s)
     week_end_s = nearest(0.0, WEEK_S, moved_s)
     at_week_end = abs(moved_s - week_end_s) <= DAY_S / 4 and abs(moved_s - now_s) <= DAY_S / 2
@@ -146,6 +181,7 @@ def _across_week_end(toe_s: float, now_s: float) -> float:
 
 
 def _glonass_toe_s(found: _Undated, near_gps_s: float | None, latest_gps_s: float) -> float | None:
+    """Dates a GLONASS toe by the message's own N4 and NT, or else by what it has and the stream's time."""
     of_day_s = found.orbit.toe_s - GLONASS_AHEAD_OF_UTC_S
     of_interval_s = (found.day - 1) * DAY_S + of_day_s
     if found.day and found.interval:
