@@ -6,15 +6,17 @@ from typing import Any
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 
 from deploy.grafana.panels import NETWORK_UID, STATION_UID, board, graph, link, listing, states, variable
+from tropostream.engine.zenith import chain
 
 VERDICTS = {"good": "green", "unchecked": "blue", "suspect": "orange", "rejected": "red", "missing": "gray"}
-SOURCES = {
+_COLOURS = {
     "climatology": "orange",
     "met": "green",
     "calibrated": "blue",
     "network": "yellow",
     "gnss": "purple",
 }
+SOURCES = {name: _COLOURS.get(name, "light-blue") for name in chain.SOURCES}
 
 
 def series(name: str, *matchers: str) -> str:

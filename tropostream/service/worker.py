@@ -19,6 +19,7 @@ from tropostream.service.config.shard import Shard
 from tropostream.service.config.tables import Config
 from tropostream.service.files.loaders import watch_metrics, watches
 from tropostream.service.monitoring import http
+from tropostream.service.monitoring.latest_skies import LatestSkies
 from tropostream.service.monitoring.metrics import Metrics
 from tropostream.service.monitoring.problem_log import ProblemLog
 from tropostream.service.monitoring.status_page import StatusPage
@@ -59,10 +60,11 @@ class Worker(Session):
         self._publisher = Publisher(mqtt.prefix, client, metrics, problems)
         self._checkpoints = CheckpointStore(mqtt.prefix, engine, client, metrics)
         self._exchange = ShardExchange(config, shard, engine, client, problems)
-        self._page = StatusPage(engine.stations, self._publisher.published, problems, self._about)
+        skies = LatestSkies()
+        self._page = StatusPage(engine.stations, self._publisher.published, skies, problems, self._about)
         self._archiver = Archiver(config.archive_path, metrics) if config.archive_path else None
         # The publisher is first, so that no other output adds to a correction's latency.
-        outputs: list[Output] = [self._publisher, self._checkpoints, self._exchange, self._page]
+        outputs: list[Output] = [self._publisher, self._checkpoints, self._exchange, skies]
         outputs += [self._archiver] if self._archiver else []
         self._caster = caster = (
             Caster(config.caster, config.grids, engine, metrics) if config.caster else None

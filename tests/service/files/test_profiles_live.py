@@ -41,7 +41,8 @@ def test_stale_bad_and_good_files(serve, client, data, tmp_path):
     client.send("DARW", "gnss", {"time": iso(time.time()), **sky})
     before = client.await_one("DARW", "slant")
     drop(data, folder, "DARW_new.csv")
-    client.await_one("DARW", "zenith", lambda m: m["source"] == "profile")
+    easing_in = client.await_one("DARW", "zenith", lambda m: m["mapping"]["name"] == "raytrace")
+    assert easing_in["source"] == "climatology"
     time.sleep(1)
     client.send("DARW", "gnss", {"time": iso(time.time()), **sky})
     after = client.await_count("DARW", "slant", 2)[-1]

@@ -1,4 +1,4 @@
-"""Each station's last corrected sky, kept for the status page."""
+"""The status page's output: it keeps each station's last corrected sky."""
 
 import numpy as np
 from msgspec import Struct

@@ -9,7 +9,6 @@ from pathlib import PurePath
 
 from aiohttp import web
 
-from tropostream.engine.results import Result
 from tropostream.engine.station import Station
 from tropostream.service.monitoring.health import HEALTHS, HealthIndex
 from tropostream.service.monitoring.latest_skies import LatestSkies
@@ -31,7 +30,7 @@ _HEADERS = {
 
 
 class StatusPage:
-    """An output of the engine. `stations` is the engine's own, and may change at any time.
+    """`stations` is the engine's own, and may change at any time.
 
     `published` counts each id's slant messages, and `about` describes the worker.
     """
@@ -40,6 +39,7 @@ class StatusPage:
         self,
         stations: Mapping[str, Station],
         published: Mapping[str, int],
+        skies: LatestSkies,
         problems: ProblemLog,
         about: Callable[[], dict[str, object]],
     ) -> None:
@@ -47,10 +47,7 @@ class StatusPage:
         self._problems = problems
         self._about = about
         self._index = HealthIndex(stations, published, problems.complaints)
-        self._skies = LatestSkies()
-
-    def take(self, result: Result) -> None:
-        self._skies.take(result)
+        self._skies = skies
 
     def add_routes(self, app: web.Application) -> None:
         for asset in (files(__package__) / "assets").iterdir():

@@ -8,5 +8,5 @@ write are made in `tropostream/encoding/`, which `replay` uses too.
 - `archiver.py` writes the daily RINEX MET and SINEX_TRO files.
 - `shard_exchange.py` sends new ephemerides to the other shards, and reads what they publish.
 
-The status page, in `monitoring/`, is an output too.
+The status page's output is `monitoring/latest_skies.py`.
 """
