@@ -14,8 +14,8 @@ import pytest
 import yaml
 
 from deploy.grafana import generate
-from tests.formats.receiver.test_binary import msm
 from tests.support.builders import JOZ2_TOML, WEATHER, program, sky_json
+from tests.support.frames import msm
 from tests.support.processes import Client, Mosquitto, Process, Service, free_port, get, until
 from tropostream.service.config.shard import owner
 

@@ -3,7 +3,6 @@
 import io
 import math
 import random
-from binascii import crc_hqx
 
 import pytest
 from hypothesis import given
@@ -14,7 +13,8 @@ from pysbf2 import SBFMessage, SBFReader
 from pyubx2 import UBXReader, calc_checksum
 
 from tests.support.builders import NOON, gsv, rmc, unix
-from tropostream.formats.receiver.framing import RTCM, SBF, Framer
+from tests.support.frames import msm, sealed
+from tropostream.formats.receiver.framing import RTCM, Framer
 from tropostream.formats.receiver.stream import Receiver
 from tropostream.formats.records import Epoch, Fault
 from tropostream.formats.rtcm import headers as rtcm
@@ -30,21 +30,6 @@ def read(stream, near=None):
 
 def epochs(stream, near=None):
     return [record for record in read(stream, near) if isinstance(record, Epoch)]
-
-
-def sealed(frame):
-    """The frame with its checksum put right."""
-    if frame[0] == RTCM:
-        return frame[:-3] + calc_crc24q(frame[:-3]).to_bytes(3)
-    if frame[0] == SBF:
-        return frame[:2] + crc_hqx(frame[4:], 0).to_bytes(2, "little") + frame[4:]
-    return frame[:-2] + calc_checksum(frame[2:-2])
-
-
-def msm(kind, millis, *, more):
-    """A header with satellite 1 and no signals."""
-    header = f"{kind:012b}{0:012b}{millis:030b}{more:b}{0:018b}1".ljust(176, "0")
-    return sealed(b"\xd3\x00\x16" + int(header, 2).to_bytes(22) + bytes(3))
 
 
 @given(st.binary(min_size=1, max_size=1026))

@@ -1,20 +1,17 @@
 """Altered frames, as pyrtcm decodes them."""
 
-import math
 from functools import cache
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pyrtcm import RTCMReader
 
-from tests.formats.receiver.test_binary import sealed
+from tests.support.frames import MS_M, build, decoded
 from tropostream.formats.receiver.framing import Framer
 from tropostream.formats.rtcm import headers as rtcm
 from tropostream.formats.rtcm.alter import altered
 
-MS_M = 299792.458
 KINDS = [1001, 1002, 1003, 1004, 1009, 1010, 1011, 1012, 1075, 1076, 1077, 1086, 1087, 1097, 1107, 1127]
 
 
@@ -27,45 +24,10 @@ def real_frames(data):
     return {rtcm.message_type(frame): frame for frame in frames}
 
 
-def build(*fields):
-    text = "".join(f"{value & (1 << width) - 1:0{width}b}" for value, width in fields)
-    size = math.ceil(len(text) / 8)
-    return sealed(b"\xd3" + size.to_bytes(2) + int(text.ljust(8 * size, "0"), 2).to_bytes(size) + bytes(3))
-
-
 def msm4(whole, rough, code, phase):
     """GPS 1, on one signal."""
     header = (1074, 12), (0, 12), (1000, 30), (0, 19), (1 << 63, 64), (1 << 30, 32), (1, 1)
     return build(*header, (whole, 8), (rough, 10), (code, 15), (phase, 22), (5, 4), (0, 1), (40, 6))
-
-
-def decoded(frame):
-    """Each satellite's codes and phases in metres, NaN where marked invalid; and every other field."""
-    fields = {k: v for k, v in vars(RTCMReader.parse(frame)).items() if k[0] != "_"}
-    kind, ranges = rtcm.message_type(frame), {}
-
-    def take(names, index, invalid=None):
-        value = next(
-            (fields.pop(key) for name in names.split() if (key := f"{name}_{index:02d}") in fields), None
-        )
-        return math.nan if value is not None and invalid is not None and value <= invalid else value
-
-    if kind in rtcm.MSM_SYSTEMS:
-        rough = {
-            fields[f"PRN_{n:02d}"]: take("DF397", n) + take("DF398", n) for n in range(1, fields["NSat"] + 1)
-        }
-        for cell in range(1, fields["NCell"] + 1):
-            sat, fine = (
-                fields[f"CELLPRN_{cell:02d}"],
-                (take("DF400 DF405", cell, -(2**-10)), take("DF401 DF406", cell, -(2**-8))),
-            )
-            ranges.setdefault(sat, []).append([(rough[sat] + each) * MS_M for each in fine])
-        return [np.array(ranges.get(sat, np.zeros((0, 2)))) for sat in rough], fields
-    for n in range(1, fields.get("DF006", fields.get("DF035")) + 1):
-        code_m = take("DF011 DF041", n) + (take("DF014 DF044", n) or 0) * MS_M * (2 if kind >= 1009 else 1)
-        phases = take("DF012 DF042", n, -262.144), take("DF018 DF048", n, -262.144)
-        ranges[n] = [[code_m, code_m + phase_m] for phase_m in phases if phase_m is not None]
-    return [np.array(each) for each in ranges.values()], fields
 
 
 @pytest.mark.parametrize("kind", KINDS)

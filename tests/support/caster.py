@@ -1,0 +1,73 @@
+"""The real service as an NTRIP caster, with plain sockets as its rovers."""
+
+import base64
+import socket
+import time
+
+import numpy as np
+
+from tests.support.builders import NOON, gga
+from tests.support.processes import PATIENCE_S, free_port
+from tropostream.simulator import Place, Receiver, stream
+
+BASE = Place(47.1, 8.3, 500.0)
+
+_DAY_S, _WEEK_S = 86400, 604800
+# A stream whose time of week is near the host's is taken to be live, and would be given the wrong week.
+START = NOON + _DAY_S * (abs((time.time() - NOON + _WEEK_S / 2) % _WEEK_S - _WEEK_S / 2) < 7200)
+
+
+def simulated_base(count=32):
+    """The bytes of each of the first seconds after `START`."""
+    return list(stream(Receiver(BASE).observe(START + np.arange(count))))
+
+
+def gga_at(place, geoid_m=0.0):
+    angles = [
+        f"{int(abs(deg)) * 100 + abs(deg) % 1 * 60:.7f},{sides[deg < 0]}"
+        for deg, sides in ((place.lat_deg, "NS"), (place.lon_deg, "EW"))
+    ]
+    return gga(NOON, f"{place.height_m - geoid_m:.3f}", geoid_m, ",".join(angles))
+
+
+def authorization(login):
+    return f"Basic {base64.b64encode(login).decode()}"
+
+
+def station(name, place):
+    """A station's table, in which sea level is the simulator's."""
+    where = f"lat_deg = {place.lat_deg}\nlon_deg = {place.lon_deg}\nheight_m = {place.height_m}"
+    return f'[[station]]\nid = "{name}"\n{where}\ngeoid_m = 0\n'
+
+
+class Caster:
+    """The service has heard `opening` from the station BASE, so it knows the orbits and has a mountpoint."""
+
+    def __init__(self, serve, client, opening, settings="", stations=None):
+        self.port, self.client = free_port(), client
+        self._connections = []
+        tables = stations or station("BASE", BASE)
+        self.service = serve(f'[caster]\nlisten = "127.0.0.1:{self.port}"\n{settings}\n{tables}')
+        self.play([opening])
+        client.await_one("BASE", "slant")
+
+    def close(self):
+        for connection in self._connections:
+            connection.close()
+
+    def connect(self, *head, then=b""):
+        connection = socket.create_connection(("127.0.0.1", self.port), PATIENCE_S)
+        self._connections.append(connection)
+        connection.sendall("\r\n".join([*head, "", ""]).encode() + then)
+        return connection
+
+    def rover(self, then=b"", *headers):
+        """An NTRIP 1 client's socket, and the stream that it reads."""
+        connection = self.connect("GET /BASE HTTP/1.0", "User-Agent: NTRIP test", *headers, then=then)
+        received = connection.makefile("rb")
+        assert received.read(14) == b"ICY 200 OK\r\n\r\n"
+        return connection, received
+
+    def play(self, epochs):
+        self.client.send("BASE", "gnss", sent := b"".join(epochs))
+        return sent

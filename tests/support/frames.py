@@ -1,0 +1,73 @@
+"""Binary frames built and read with pyrtcm and pyubx2."""
+
+import io
+import math
+from binascii import crc_hqx
+
+import numpy as np
+from pyrtcm import ERR_RAISE, RTCMReader, calc_crc24q
+from pyubx2 import calc_checksum
+
+MS_M = 299792.458
+
+
+def sealed(frame):
+    """The frame with its checksum put right."""
+    if frame[0] == 0xD3:
+        return frame[:-3] + calc_crc24q(frame[:-3]).to_bytes(3)
+    if frame[0] == ord("$"):
+        return frame[:2] + crc_hqx(frame[4:], 0).to_bytes(2, "little") + frame[4:]
+    return frame[:-2] + calc_checksum(frame[2:-2])
+
+
+def msm(kind, millis, *, more):
+    """A header with satellite 1 and no signals."""
+    header = f"{kind:012b}{0:012b}{millis:030b}{more:b}{0:018b}1".ljust(176, "0")
+    return sealed(b"\xd3\x00\x16" + int(header, 2).to_bytes(22) + bytes(3))
+
+
+def build(*fields):
+    """An RTCM frame from fields that are each a value and a width."""
+    text = "".join(f"{value & (1 << width) - 1:0{width}b}" for value, width in fields)
+    size = math.ceil(len(text) / 8)
+    return sealed(b"\xd3" + size.to_bytes(2) + int(text.ljust(8 * size, "0"), 2).to_bytes(size) + bytes(3))
+
+
+def split(data):
+    """The message type and the bytes of each RTCM frame, whose checksum must be right."""
+    frames = [raw for raw, _ in RTCMReader(io.BytesIO(data), quitonerror=ERR_RAISE, parsed=False)]
+    assert not any(map(calc_crc24q, frames))
+    return [(int.from_bytes(frame[3:5]) >> 4, frame) for frame in frames]
+
+
+def is_msm(kind):
+    return 1070 < kind < 1140
+
+
+def decoded(frame):
+    """Each satellite's codes and phases in metres, NaN where marked invalid; and every other field."""
+    fields = {k: v for k, v in vars(RTCMReader.parse(frame)).items() if k[0] != "_"}
+    kind, ranges = fields["DF002"], {}
+
+    def take(names, index, invalid=None):
+        value = next(
+            (fields.pop(key) for name in names.split() if (key := f"{name}_{index:02d}") in fields), None
+        )
+        return math.nan if value is not None and invalid is not None and value <= invalid else value
+
+    if is_msm(kind):
+        rough = {
+            fields[f"PRN_{n:02d}"]: take("DF397", n) + take("DF398", n) for n in range(1, fields["NSat"] + 1)
+        }
+        for cell in range(1, fields["NCell"] + 1):
+            sat, fine = (
+                fields[f"CELLPRN_{cell:02d}"],
+                (take("DF400 DF405", cell, -(2**-10)), take("DF401 DF406", cell, -(2**-8))),
+            )
+            ranges.setdefault(sat, []).append([(rough[sat] + each) * MS_M for each in fine])
+        return [np.array(ranges.get(sat, np.zeros((0, 2)))) for sat in rough], fields
+    for n in range(1, fields.get("DF006", fields.get("DF035")) + 1):
+        code_m = take("DF011 DF041", n) + (take("DF014 DF044", n) or 0) * MS_M * (2 if kind >= 1009 else 1)
+        phases = take("DF012 DF042", n, -262.144), take("DF018 DF048", n, -262.144)
+        ranges[n] = [[code_m, code_m + phase_m] for phase_m in phases if phase_m is not None]
+    return [np.array(each) for each in ranges.values()], fields
