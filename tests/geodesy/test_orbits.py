@@ -11,7 +11,12 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from tests.support.builders import NOON
+from tests.support.invented_orbits import invented_orbits
+from tests.support.rinex import fields, header, types3
+from tests.support.rtklib import convert, solve
 from tropostream.formats.rinex.nav import read_navigation
+from tropostream.formats.rtcm.ephemeris import decode_ephemeris
 from tropostream.geodesy.orbits import Glonass, Kepler, is_healthy, plausible, states
 
 ESBC = "positioning/ESBC_2020_177/"
@@ -55,6 +60,22 @@ def test_positions_at_transmission_are_rtklibs(data):
         worst_m[row["sat"][0]] = max(worst_m[row["sat"][0]], math.dist(position, expected))
     assert worst_m.pop("E") < 1  # RTKLIB need not take the closest of Galileo's ephemerides
     assert worst_m == pytest.approx(dict.fromkeys("GRCJ", 0), abs=0.05)
+
+
+def test_invented_orbits_of_every_kind_are_where_rtklib_puts_them(tmp_path):
+    """RTKLIB traces each satellite's position before it finds that the ranges fit no place."""
+    frames, seconds = invented_orbits(), (60, 1500)
+    _, nav = convert(tmp_path / "orbits", b"".join(frames.values()), NOON)
+    lines = header(3.04, *(types3(system, "C2I" if system == "C" else "C1C") for system in "GREJC"))
+    for second in seconds:
+        lines.append(f"> 2026 06 25 12 {second // 60:02d}  0.0000000  0{len(frames):3d}")
+        lines += [sat + fields(25e6) for sat in frames]
+    (obs := tmp_path / "ranges.obs").write_text("\n".join(lines) + "\n")
+    traced = solve(obs, nav, mode="single", more={"pos1-navsys": 63}, trace=True).satellites()
+    for sat, (gps_s, expected_m) in zip(list(frames) * len(seconds), traced, strict=True):
+        limit_m = 0.5 if sat[0] == "R" else 0.05  # RTKLIB integrates GLONASS in shorter steps
+        for orbit in decode_ephemeris(frames[sat], gps_s, gps_s), *by_satellite(nav)[sat]:
+            assert math.dist(states([orbit], gps_s)[0, :3], expected_m) < limit_m, sat
 
 
 @pytest.mark.parametrize(

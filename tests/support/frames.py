@@ -6,6 +6,9 @@ from binascii import crc_hqx
 
 import numpy as np
 from pyrtcm import ERR_RAISE, RTCMReader, calc_crc24q
+from pyrtcm.rtcmtypes_core import INTS, RTCM_DATA_FIELDS
+from pyrtcm.rtcmtypes_get import RTCM_PAYLOADS_GET
+from pyrtcm.rtcmtypes_get_msm import RTCM_PAYLOADS_GET_MSM
 from pyubx2 import calc_checksum
 
 MS_M = 299792.458
@@ -31,6 +34,32 @@ def build(*fields):
     text = "".join(f"{value & (1 << width) - 1:0{width}b}" for value, width in fields)
     size = math.ceil(len(text) / 8)
     return sealed(b"\xd3" + size.to_bytes(2) + int(text.ljust(8 * size, "0"), 2).to_bytes(size) + bytes(3))
+
+
+def encoded(kind, values):
+    """An RTCM frame laid out by pyrtcm's tables, from values by data field in pyrtcm's units.
+
+    A field that repeats takes a list, and one that is not given is zero. An MSM also needs `NSat`, `NSig` and
+    `NCell`.
+    """
+
+    def fields(layout, index=None):
+        for name, entry in layout.items():
+            if isinstance(entry, tuple):
+                for each in range(values[entry[0]]):
+                    yield from fields(entry[1], each)
+                continue
+            form, width, step, _ = RTCM_DATA_FIELDS[name]
+            value = (values | {"DF002": kind}).get(name, 0)
+            value = value[index] if isinstance(value, list) else value
+            whole = round(value / step) if step else round(value)
+            if form == INTS and whole < 0:  # GLONASS sends a sign and a magnitude
+                whole = 1 << width - 1 | -whole
+            yield whole, values["NSat"] * values["NSig"] if name == "DF396" else width
+
+    return build(
+        *(field for field in fields((RTCM_PAYLOADS_GET | RTCM_PAYLOADS_GET_MSM)[str(kind)]) if field[1])
+    )
 
 
 def split(data):

@@ -7,10 +7,10 @@ import random
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pynmeagps import ecef2llh
+from pynmeagps import ecef2llh, llh2ecef
 from pyrtcm import RTCMReader, calc_crc24q, parse_msm
 from pysbf2 import SBFMessage, SBFReader
-from pyubx2 import UBXReader, calc_checksum
+from pyubx2 import GET, UBXMessage, UBXReader, calc_checksum
 
 from tests.support.builders import NOON, gsv, rmc, unix
 from tests.support.frames import msm, sealed
@@ -30,6 +30,11 @@ def read(stream, near=None):
 
 def epochs(stream, near=None):
     return [record for record in read(stream, near) if isinstance(record, Epoch)]
+
+
+def repeated(names, rows):
+    """The keywords by which pyubx2 and pysbf2 take a repeating group."""
+    return {f"{name}_{n:02d}": x for n, row in enumerate(rows, 1) for name, x in zip(names, row, strict=True)}
 
 
 @given(st.binary(min_size=1, max_size=1026))
@@ -107,6 +112,51 @@ def test_ubx(data):
     ]
     known = [pair for pair in theirs if abs(pair[0]) <= 90 and any(pair)]
     assert list(zip(epoch.sky.elevation_deg, epoch.sky.azimuth_deg, strict=True)) == known
+
+
+def test_ubx_place_and_sky_built_by_pyubx2():
+    date = {"year": 2026, "month": 6, "day": 25, "hour": 12, "validDate": 1, "validTime": 1}
+    place = {"lat": -33.9, "lon": 151.2, "height": 148_000, "hMSL": 126_000}
+    pvt = UBXMessage("NAV", "NAV-PVT", GET, iTOW=NOON_TOW_MS, fixType=3, gnssFixOk=1, **date, **place)
+    rows = [
+        (0, 5, 40, 120),
+        (1, 123, 31, 150),
+        (2, 11, 12, 251),
+        (3, 21, 67, 359),
+        (5, 2, 8, 45),
+        (6, 7, 55, 300),
+    ]
+    sky = repeated(("gnssId", "svId", "elev", "azim"), rows)
+    sat = UBXMessage("NAV", "NAV-SAT", GET, iTOW=NOON_TOW_MS, numSvs=len(rows), **sky)
+    [epoch] = epochs(pvt.serialize() + sat.serialize())
+    found = epoch.position
+    assert (epoch.time, list(epoch.sky.sat)) == (NOON, ["G05", "S23", "E11", "C21", "J02", "R07"])
+    assert (found.lat_deg, found.lon_deg, found.height_m, found.altitude_m) == pytest.approx(
+        (-33.9, 151.2, 148, 126)
+    )
+    assert list(zip(epoch.sky.elevation_deg, epoch.sky.azimuth_deg, strict=True)) == [row[2:] for row in rows]
+
+
+def test_cartesian_places_in_ubx_and_sbf():
+    x, y, z = llh2ecef(-33.9, 151.2, 148.0)
+    flags = {"gpsFix": 3, "gpsfixOK": 1, "wknSet": 1, "towSet": 1}
+    centimetres = {"ecefX": round(100 * x), "ecefY": round(100 * y), "ecefZ": round(100 * z)}
+    for message in (
+        UBXMessage("NAV", "NAV-SOL", GET, iTOW=NOON_TOW_MS, week=2424, **flags, **centimetres),
+        SBFMessage("PVTCartesian", TOW=NOON_TOW_MS, WNc=2424, Type=4, X=x, Y=y, Z=z),
+    ):
+        [epoch] = epochs(message.serialize())
+        assert (epoch.time, epoch.position.height_m) == (NOON, pytest.approx(148, abs=0.01))
+        assert (epoch.position.lat_deg, epoch.position.lon_deg) == pytest.approx((-33.9, 151.2), abs=1e-7)
+
+
+def test_sbf_sky_built_by_pysbf2():
+    rows = [(5, 40.25, 120.5), (44, 55.5, 300.0), (81, 12.75, 251.25), (161, 67.0, 359.5)]
+    sky = repeated(("SVID", "Elevation", "Azimuth"), rows)
+    block = SBFMessage("SatVisibility", TOW=NOON_TOW_MS, WNc=2424, N=len(rows), SBLength=10, **sky)
+    [epoch] = epochs(block.serialize())
+    assert (epoch.time, list(epoch.sky.sat)) == (NOON, ["G05", "R07", "E11", "C21"])
+    assert list(zip(epoch.sky.elevation_deg, epoch.sky.azimuth_deg, strict=True)) == [row[1:] for row in rows]
 
 
 @pytest.mark.parametrize(("name", "first"), [("a", "2025-05-22T15:19:44Z"), ("b", "2025-05-23T14:12:32Z")])

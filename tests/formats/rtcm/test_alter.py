@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.frames import MS_M, build, decoded
+from tests.support.frames import MS_M, build, decoded, encoded, is_msm
 from tropostream.formats.receiver.framing import Framer
 from tropostream.formats.rtcm import headers as rtcm
 from tropostream.formats.rtcm.alter import altered
@@ -30,9 +30,38 @@ def msm4(whole, rough, code, phase):
     return build(*header, (whole, 8), (rough, 10), (code, 15), (phase, 22), (5, 4), (0, 1), (40, 6))
 
 
+def invented(kind):
+    """Four satellites. In an MSM the second has only one of the two signals."""
+    chance = np.random.default_rng(kind)
+
+    def drawn(names, low, high, count):
+        return {name: chance.uniform(low, high, count).tolist() for name in names.split()}
+
+    if is_msm(kind):
+        masks = {"DF394": 0b1011001 << 50, "DF395": 0b1000001 << 24, "DF396": 0b11101111}
+        rough = {"DF397": [68, 72, 77, 84], "DF399": [-600, 3, 80, 700]} | drawn("DF398", 0, 0.99, 4)
+        fine = drawn("DF400 DF401 DF405 DF406", -4e-4, 4e-4, 7) | drawn("DF403 DF408", 30, 50, 7)
+        return encoded(
+            kind, {"NSat": 4, "NSig": 2, "NCell": 7, "DF402": 9, "DF407": 300} | masks | rough | fine
+        )
+    numbers = {
+        "DF006": 4,
+        "DF035": 4,
+        "DF009": [2, 9, 17, 31],
+        "DF038": [2, 9, 17, 24],
+        "DF040": [0, 5, 7, 13],
+    }
+    codes = drawn("DF011 DF041", 1e3, 2.9e5, 4) | drawn("DF014 DF044", 35, 40, 4)
+    return encoded(kind, numbers | codes | drawn("DF012 DF042 DF017 DF047 DF018 DF048", -100, 100, 4))
+
+
+@pytest.fixture(params=["real", "invented"])
+def frame(request, kind):
+    return real_frames(request.getfixturevalue("data"))[kind] if request.param == "real" else invented(kind)
+
+
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_range_moves_by_its_delay_and_nothing_else_changes(data, kind):
-    frame = real_frames(data)[kind]
+def test_every_range_moves_by_its_delay_and_nothing_else_changes(frame, kind):
     before, others = decoded(frame)
     delays_m = np.random.default_rng(kind).uniform(-1, 1, (4, len(before))) * [[0], [0.004], [3], [200]]
     frames = altered(frame, kind, delays_m)
@@ -96,8 +125,7 @@ def test_legacy_code_wraps_into_its_ambiguity_and_phase_rolls_over_by_1500_cycle
 
 
 @pytest.mark.parametrize("kind", [1004, 1012, 1077])
-def test_a_satellite_that_cannot_be_corrected_is_withheld(data, kind):
-    frame = real_frames(data)[kind]
+def test_a_satellite_that_cannot_be_corrected_is_withheld(frame, kind):
     before, _ = decoded(frame)
     delays_m = np.zeros((1, len(before)))
     delays_m[0, 2] = np.nan

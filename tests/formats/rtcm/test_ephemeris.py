@@ -7,6 +7,7 @@ from msgspec.structs import astuple
 from pyrtcm import calc_crc24q
 
 from tests.support.builders import program, unix
+from tests.support.invented_orbits import galileo_fnav, invented_orbits
 from tropostream.formats.records import Fault
 from tropostream.formats.rinex.nav import read_navigation
 from tropostream.formats.rtcm.ephemeris import EPHEMERIS_TYPES, decode_ephemeris
@@ -84,6 +85,11 @@ def assert_same_as_convbin(stream, near, tmp_path, systems):
 )
 def test_real_streams_agree_with_convbin(data, tmp_path, name, near, systems):
     assert_same_as_convbin((data / name).read_bytes(), near, tmp_path, systems)
+
+
+def test_every_term_of_every_system_agrees_with_convbin(tmp_path):
+    stream = b"".join([*invented_orbits().values(), galileo_fnav()])
+    assert_same_as_convbin(stream, "2026-06-25T12:00:18", tmp_path, "GREJC")
 
 
 def test_qzss_agrees_with_convbin(tmp_path):
