@@ -1,20 +1,17 @@
 """Altered frames, as pyrtcm decodes them."""
 
-import math
 from functools import cache
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pyrtcm import RTCMReader
 
-from tests.formats.receiver.test_binary import sealed
+from tests.support.frames import MS_M, build, decoded, encoded, is_msm
 from tropostream.formats.receiver.framing import Framer
 from tropostream.formats.rtcm import headers as rtcm
 from tropostream.formats.rtcm.alter import altered
 
-MS_M = 299792.458
 KINDS = [1001, 1002, 1003, 1004, 1009, 1010, 1011, 1012, 1075, 1076, 1077, 1086, 1087, 1097, 1107, 1127]
 
 
@@ -27,50 +24,44 @@ def real_frames(data):
     return {rtcm.message_type(frame): frame for frame in frames}
 
 
-def build(*fields):
-    text = "".join(f"{value & (1 << width) - 1:0{width}b}" for value, width in fields)
-    size = math.ceil(len(text) / 8)
-    return sealed(b"\xd3" + size.to_bytes(2) + int(text.ljust(8 * size, "0"), 2).to_bytes(size) + bytes(3))
-
-
 def msm4(whole, rough, code, phase):
     """GPS 1, on one signal."""
     header = (1074, 12), (0, 12), (1000, 30), (0, 19), (1 << 63, 64), (1 << 30, 32), (1, 1)
     return build(*header, (whole, 8), (rough, 10), (code, 15), (phase, 22), (5, 4), (0, 1), (40, 6))
 
 
-def decoded(frame):
-    """Each satellite's codes and phases in metres, NaN where marked invalid; and every other field."""
-    fields = {k: v for k, v in vars(RTCMReader.parse(frame)).items() if k[0] != "_"}
-    kind, ranges = rtcm.message_type(frame), {}
+def invented(kind):
+    """Four satellites. In an MSM the second has only one of the two signals."""
+    chance = np.random.default_rng(kind)
 
-    def take(names, index, invalid=None):
-        value = next(
-            (fields.pop(key) for name in names.split() if (key := f"{name}_{index:02d}") in fields), None
+    def drawn(names, low, high, count):
+        return {name: chance.uniform(low, high, count).tolist() for name in names.split()}
+
+    if is_msm(kind):
+        masks = {"DF394": 0b1011001 << 50, "DF395": 0b1000001 << 24, "DF396": 0b11101111}
+        rough = {"DF397": [68, 72, 77, 84], "DF399": [-600, 3, 80, 700]} | drawn("DF398", 0, 0.99, 4)
+        fine = drawn("DF400 DF401 DF405 DF406", -4e-4, 4e-4, 7) | drawn("DF403 DF408", 30, 50, 7)
+        return encoded(
+            kind, {"NSat": 4, "NSig": 2, "NCell": 7, "DF402": 9, "DF407": 300} | masks | rough | fine
         )
-        return math.nan if value is not None and invalid is not None and value <= invalid else value
+    numbers = {
+        "DF006": 4,
+        "DF035": 4,
+        "DF009": [2, 9, 17, 31],
+        "DF038": [2, 9, 17, 24],
+        "DF040": [0, 5, 7, 13],
+    }
+    codes = drawn("DF011 DF041", 1e3, 2.9e5, 4) | drawn("DF014 DF044", 35, 40, 4)
+    return encoded(kind, numbers | codes | drawn("DF012 DF042 DF017 DF047 DF018 DF048", -100, 100, 4))
 
-    if kind in rtcm.MSM_SYSTEMS:
-        rough = {
-            fields[f"PRN_{n:02d}"]: take("DF397", n) + take("DF398", n) for n in range(1, fields["NSat"] + 1)
-        }
-        for cell in range(1, fields["NCell"] + 1):
-            sat, fine = (
-                fields[f"CELLPRN_{cell:02d}"],
-                (take("DF400 DF405", cell, -(2**-10)), take("DF401 DF406", cell, -(2**-8))),
-            )
-            ranges.setdefault(sat, []).append([(rough[sat] + each) * MS_M for each in fine])
-        return [np.array(ranges.get(sat, np.zeros((0, 2)))) for sat in rough], fields
-    for n in range(1, fields.get("DF006", fields.get("DF035")) + 1):
-        code_m = take("DF011 DF041", n) + (take("DF014 DF044", n) or 0) * MS_M * (2 if kind >= 1009 else 1)
-        phases = take("DF012 DF042", n, -262.144), take("DF018 DF048", n, -262.144)
-        ranges[n] = [[code_m, code_m + phase_m] for phase_m in phases if phase_m is not None]
-    return [np.array(each) for each in ranges.values()], fields
+
+@pytest.fixture(params=["real", "invented"])
+def frame(request, kind):
+    return real_frames(request.getfixturevalue("data"))[kind] if request.param == "real" else invented(kind)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_range_moves_by_its_delay_and_nothing_else_changes(data, kind):
-    frame = real_frames(data)[kind]
+def test_every_range_moves_by_its_delay_and_nothing_else_changes(frame, kind):
     before, others = decoded(frame)
     delays_m = np.random.default_rng(kind).uniform(-1, 1, (4, len(before))) * [[0], [0.004], [3], [200]]
     frames = altered(frame, kind, delays_m)
@@ -134,8 +125,7 @@ def test_legacy_code_wraps_into_its_ambiguity_and_phase_rolls_over_by_1500_cycle
 
 
 @pytest.mark.parametrize("kind", [1004, 1012, 1077])
-def test_a_satellite_that_cannot_be_corrected_is_withheld(data, kind):
-    frame = real_frames(data)[kind]
+def test_a_satellite_that_cannot_be_corrected_is_withheld(frame, kind):
     before, _ = decoded(frame)
     delays_m = np.zeros((1, len(before)))
     delays_m[0, 2] = np.nan
