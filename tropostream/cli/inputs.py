@@ -16,7 +16,6 @@ from tropostream.engine.sky.ephemerides import EphemerisStore
 from tropostream.engine.station import Station
 from tropostream.engine.zenith.calibration import check_calibration
 from tropostream.errors import ConfigError, DomainError, InputError
-from tropostream.formats.archive.rinex_met import is_archived_weather
 from tropostream.formats.calibration import read_calibration
 from tropostream.formats.common.stations_csv import same_station
 from tropostream.formats.profiles import read_profiles
@@ -28,7 +27,7 @@ from tropostream.formats.ztd.file import read_ztd
 from tropostream.formats.ztd.message import GnssDelay
 from tropostream.geodesy.times import DAY_S, rfc3339
 from tropostream.offline.profile_tracing import traced
-from tropostream.offline.replay import Arrival, in_time_order, weather_in_utc
+from tropostream.offline.replay import Arrival, in_time_order
 from tropostream.service.config.load import load_config
 
 
@@ -184,7 +183,6 @@ def arrivals(
 ) -> Callable[[float], list[Arrival]]:
     """Reads the files now. The result takes the time to start from, should the readings have none."""
     weather = readings(args, settings, problems)
-    in_gps_time = args.met is not None and is_archived_weather(args.met)
     late: list[Arrival] = [(delay.time + args.ztd_delay, delay) for delay in delays(args, problems)]
 
     def timed(default: float) -> list[Arrival]:
@@ -196,9 +194,6 @@ def arrivals(
             )
             return default
 
-        timed = in_time_order(weather, start, args.met_interval)
-        return sorted(
-            (weather_in_utc(timed) if in_gps_time else timed) + late, key=lambda arrival: arrival[0]
-        )
+        return sorted(in_time_order(weather, start, args.met_interval) + late, key=lambda arrival: arrival[0])
 
     return timed

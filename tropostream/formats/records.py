@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from msgspec import Struct
+from msgspec.structs import force_setattr
 
 from tropostream.geodesy.orbits import Ephemeris
 
@@ -17,6 +18,10 @@ class Fault(Struct, frozen=True):
 
     reason: str
     detail: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.detail.isascii():  # a file's name may hold bytes that no text can be encoded from
+            force_setattr(self, "detail", self.detail.encode(errors="backslashreplace").decode())
 
 
 class Reading(Struct, frozen=True):
@@ -36,6 +41,11 @@ class Position(Struct, frozen=True):
     height_m: float | None = None  # above the ellipsoid
     altitude_m: float | None = None  # above sea level
 
+    @property
+    def is_set(self) -> bool:
+        """Devices and programs give latitude and longitude as exactly zero when they have no position."""
+        return bool(self.lat_deg or self.lon_deg)
+
 
 class Fix(Struct, frozen=True):
     """What one timed message says. `valid` is None where it does not say, as in ZDA."""
@@ -44,6 +54,8 @@ class Fix(Struct, frozen=True):
     valid: bool | None
     midnight: float | None = None
     position: Position | None = None
+    dimensions: int = 0  # 3 if the height was measured and 2 if it was assumed; 0 where it does not say
+    satellites: int = 0  # used in the fix; 0 where it does not say
 
 
 class Sky(Struct, frozen=True):

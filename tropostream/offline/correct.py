@@ -60,6 +60,8 @@ class Correction:
                 self._inspect(file, record)
             lines = record.lines if isinstance(record, Verbatim) else self._epoch(file, record)
             yield "".join(lines).encode(ENCODING)
+        for warning in sorted(file.warnings):
+            self._warn(f"{file.lines.path}: {warning}")
         if self._first_time is None:
             raise InputError(f"{file.lines.path}: holds no observations")
         if not self.corrected:

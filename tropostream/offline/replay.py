@@ -12,7 +12,6 @@ from tropostream.engine.results import Result
 from tropostream.engine.station import Station
 from tropostream.formats.records import Epoch, Reading, Record
 from tropostream.formats.ztd.message import GnssDelay
-from tropostream.geodesy.times import GPS_EPOCH, utc_from_gps
 
 _BATCH = 256
 
@@ -40,17 +39,6 @@ def in_time_order(
             time, seen = timed[-1][0], seen | held
         timed.append((time, replace(reading, time=time)))
     return sorted(timed, key=lambda pair: pair[0])
-
-
-def weather_in_utc(arrivals: list[Arrival]) -> list[Arrival]:
-    """For readings whose tags are GPS time, and were read as written."""
-    moved: list[Arrival] = []
-    for time, record in arrivals:
-        if isinstance(record, Reading):
-            time, _ = utc_from_gps(time - GPS_EPOCH)
-            record = replace(record, time=time)
-        moved.append((time, record))
-    return sorted(moved, key=lambda arrival: arrival[0])
 
 
 def deliver(engine: Engine, station: Station, ahead: deque[Arrival], until: float) -> None:

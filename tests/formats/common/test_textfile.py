@@ -56,7 +56,7 @@ def test_pipe():
     [
         (gzip.compress(b"a\n" * 99, mtime=0)[:-9], "ends early"),
         (b"\x1f\x8bnonsense", "damaged"),
-        (b"\x1f\x9d\x90", "gzip -d"),
+        (b"\x1f\x9d\x90\xff\xff\xff", "damaged"),
         (b"PK\x03\x04", "save it as CSV"),
     ],
 )

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from pynmeagps import NMEAReader
 
@@ -66,6 +66,7 @@ def test_rmc_and_gga(time, place, altitude, separation):
     text = "{:02d}{:08.5f},{},{:03d}{:08.5f},{}".format(*place)
     lines = rmc(time + 0.001), gga(time + 0.001, f"{altitude:.3f}", f"{separation:.1f}", text)
     dated, fix = map(NMEAReader.parse, lines)
+    assume(fix.lat or fix.lon)  # both zero is no position
     epoch = only_epoch(b"".join(lines))
     assert epoch.time == pytest.approx(datetime.combine(dated.date, dated.time, UTC).timestamp(), abs=1e-4)
     ours = epoch.position

@@ -60,9 +60,9 @@ def rinex(types, *records):
         "26.05.2024;16:00:00;UTC;7;0R2,Ta=-2.5C,Ua=45.0P,Pa=1013.2H",
         "[2024-05-26 16:00:00.000] P= 1013.2 hPa T= -2.5 'C RH= 45.0 %RH",
         "1716739200000;N;$WIXDR,P,1.0132,B,,C,-2.5,C,,H,45,P,",
-        rinex(["HR", "PR", "TD"], " 2024  5 26 16  0  0   45.0 1013.2   -2.5"),
-        rinex(["PR", "TD", "HR"], " 24 05 26 16 00 00 1013.20 -2.50 45.00"),
-        rinex(["PR", *["WS"] * 7, "TD", "HR"], " 24  5 26 16  0  0 1013.2", "       -2.5   45.0"),
+        rinex(["HR", "PR", "TD"], " 2024  5 26 16  0 18   45.0 1013.2   -2.5"),
+        rinex(["PR", "TD", "HR"], " 24 05 26 16 00 18 1013.20 -2.50 45.00"),
+        rinex(["PR", *["WS"] * 7, "TD", "HR"], " 24  5 26 16  0 18 1013.2", "       -2.5   45.0"),
     ],
 )
 def test_kinds_of_file(read, text):
@@ -70,9 +70,9 @@ def test_kinds_of_file(read, text):
 
 
 def test_rows_without_weather_are_kept(read):
-    text = HEAD + "1716739200,,,\n1716739200,-99.9,-999.9,NaN\n1716739200"
+    text = HEAD + "1716739200,,,\n1716739200,-99.9,-999.9,NaN\n1716739200\n"
     assert read(text) == ([Reading(T)] * 3, [])
-    assert read(rinex(["PR", "TD", "HR"], " 24  5 26 16  0  0 -999.9          45.0")) == (
+    assert read(rinex(["PR", "TD", "HR"], " 24  5 26 16  0 18 -999.9          45.0")) == (
         [Reading(T, None, None, 45)],
         [],
     )
@@ -94,7 +94,7 @@ def test_bad_rows_lose_nothing_else(read):
 
 
 def test_bad_rinex_records_lose_nothing_else(read):
-    records = [" 24 13 26 16  0  0 1013.2   -2.5", "junk", " 24  5 26 16  0  0 1013.2   -2"]
+    records = [" 24 13 26 16  0 18 1013.2   -2.5", "junk", " 24  5 26 16  0 18 1013.2   -2"]
     readings, faults = read(rinex(["PR", "TD"], *records))
     assert readings == [Reading(T, 1013.2)]
     assert faults == [("bad_time", "line 6"), ("malformed", "line 7"), ("bad_value", "line 8")]
@@ -147,7 +147,7 @@ def test_unusable_files(read, text, message):
 
 def test_rinex_header_and_joined_files(read):
     headers = []
-    text = rinex(["PR"], " 24  5 26 16  0  0  990.0") + rinex(["TD"], " 24  5 26 16  0  0    4.0")
+    text = rinex(["PR"], " 24  5 26 16  0 18  990.0") + rinex(["TD"], " 24  5 26 16  0 18    4.0")
     assert read(text, on_header=headers.append) == ([Reading(T, 990), Reading(T, None, 4)], [])
     assert headers == [MetHeader(3.05, "ROOF", 150.25, ("PR",))]
 
@@ -172,7 +172,7 @@ def test_csv_round_trip(read, rows, separator):
 def test_noise_after_a_good_row_gives_faults_or_a_clear_error(read, noise):
     for start in (
         HEAD + "1716739200,990,,\n",
-        rinex(["PR"], " 24  5 26 16  0  0  990.0"),
+        rinex(["PR"], " 24  5 26 16  0 18  990.0"),
         "1716739200 P= 990 hPa\n",
     ):
         try:
@@ -209,9 +209,20 @@ def test_public_rinex_agrees_with_its_columns(data):
             time = datetime.strptime(
                 " ".join(line[:start].split()) + "Z", f"%{'y' if start == 18 else 'Y'} %m %d %H %M %S%z"
             )
+            gps_lead_s = (
+                11
+                if time.year == 1996
+                else 16
+                if time < datetime(2015, 7, 1, tzinfo=UTC)
+                else 17
+                if time.year < 2017
+                else 18
+            )
             cells = [line[start + 7 * types.index(kind) :][:7].strip() for kind in ("PR", "TD", "HR")]
             expected.append(
-                Reading(time.timestamp(), *(None if c in ("", "-999.9") else float(c) for c in cells))
+                Reading(
+                    time.timestamp() - gps_lead_s, *(None if c in ("", "-999.9") else float(c) for c in cells)
+                )
             )
         assert list(read_weather(path, on_fault=pytest.fail)) == expected, path.name
 

@@ -2,15 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import closing
 from datetime import UTC, datetime
-from itertools import islice
-from pathlib import Path
 
 from tropostream import __version__
 from tropostream.formats.archive.daily_file import Layout, gps_calendar
-from tropostream.formats.archive.rows import MARK, Subject, WeatherRow
-from tropostream.formats.common.textfile import read_lines
+from tropostream.formats.archive.rows import Subject, WeatherRow
 from tropostream.formats.rinex.header import VERSION_LABEL
 from tropostream.geodesy.frames import to_ecef
 
@@ -59,11 +55,3 @@ class RinexMet(Layout[WeatherRow]):
             + "\n"
             for row in rows
         )
-
-
-def is_archived_weather(path: Path) -> bool:
-    """Whether we wrote the file, so that its epochs are known to be GPS time. A pipe is not looked into."""
-    if not path.is_file():
-        return False
-    with closing(read_lines(path)) as lines:
-        return any(line.startswith(MARK) for line in islice(lines, 3))

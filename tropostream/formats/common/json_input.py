@@ -41,6 +41,10 @@ def _load_leniently(payload: bytes) -> object | Fault:
     text = payload.decode("utf-8-sig", "replace").rstrip("\0")
     try:
         value: object = json.loads(text, parse_constant=lambda _: None, parse_float=_finite)
+        if "\\ud" in text.lower():
+            json.dumps(value, ensure_ascii=False).encode()
+    except UnicodeEncodeError:  # such text could not be logged, stored or sent on
+        return Fault("bad_json", "a JSON string holds half of a surrogate pair")
     except json.JSONDecodeError as error:
         return Fault("bad_json", f"not valid JSON at character {error.pos + 1}")
     except ValueError:

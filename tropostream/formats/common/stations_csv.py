@@ -31,7 +31,7 @@ _POSITION_REQUIRED = (("lat_deg",), ("lon_deg",), ("height_m", "altitude_m"))
 REQUIRED = (("station",), *_POSITION_REQUIRED)
 _TARGET_COLUMNS = {**COLUMNS, **TIME_COLUMNS, "ztd_m": ()}
 
-_LONG_NAME = re.compile(r"\w{4}\d\d[A-Z]{3}")  # site, monument, receiver, country: ZIMM00CHE
+_LONG_NAME = re.compile(r"\w{4}\d\d[A-Z]{3}", re.ASCII)  # site, monument, receiver, country: ZIMM00CHE
 
 
 class Target(NamedTuple):

@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 from tropostream.errors import InputError
 from tropostream.formats.common.dates import read_dates
+from tropostream.formats.common.textfile import Unended
 from tropostream.formats.common.units import MISSING_NUMBERS, to_number
 from tropostream.formats.records import Fault
 
@@ -18,6 +19,8 @@ Cells: TypeAlias = dict[str, str]
 Columns: TypeAlias = Mapping[str, Collection[str]]  # a wanted name, and its other spellings
 
 HEADER_WITHIN_LINES = 200
+MAX_ROW_CHARS = 1 << 16
+MAX_COLUMNS = 1000
 TIME_COLUMNS: Columns = {
     "time": ("timestamp", "datetime", "time_utc", "datetime_utc", "timestamp_utc", "utc", "epoch"),
     "date": ("date_utc", "dateutc"),
@@ -25,11 +28,12 @@ TIME_COLUMNS: Columns = {
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _CELL_LINES = 20
-_COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-_PLAIN_NUMBER = re.compile(r"-?\d{1,20}(?:\.\d+)?")
-_UNIT = re.compile(r"(?<=\d) ?(°?[A-Za-z]{1,4}|%)$")
-_DECIMAL = re.compile(r"[+-]?\d*+([.,])\d++")
-_GROUPED = re.compile(r"[+-]?\d{1,3}(?:([., '’])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_PLAIN_NUMBER = re.compile(r"-?\d{1,20}(?:\.\d+)?", re.ASCII)
+_UNIT = re.compile(r"(?<=\d) ?(°?[A-Za-z]{1,4}|%)$", re.ASCII)
+_DECIMAL = re.compile(r"[+-]?\d*+([.,])\d++", re.ASCII)
+_GROUPED = re.compile(r"[+-]?\d{1,3}(?:([., '’])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?", re.ASCII)
+_ZEROED = str.maketrans("123456789", "0" * 9)
 
 
 class Header(NamedTuple):
@@ -41,7 +45,7 @@ class Header(NamedTuple):
 
 def column_key(name: str) -> str:
     """A column's name reduced for matching, so that `Pressure (hPa)` and `pressure_hpa` are the same."""
-    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", name).lower().replace("%", "pct"))
+    return re.sub(r"[^a-z0-9]+", "", unicodedata.normalize("NFKC", name).lower().replace("%", "pct"))
 
 
 def find_header(
@@ -55,6 +59,8 @@ def find_header(
             if separator == " " and line.lstrip().startswith("#"):
                 continue
             names = _split(line, separator) or []
+            if len(names) > MAX_COLUMNS:
+                continue
             found = [(wanted[key], at) for at, key in enumerate(map(column_key, names)) if key in wanted]
             positions = dict(found)
             if not all(group & positions.keys() for group in groups):
@@ -71,7 +77,9 @@ def find_header(
 
 
 def _split(line: str, separator: str) -> list[str] | None:
-    """The cells, or None if a quote is left open."""
+    """The cells, or None if a quote is left open or the line is too long for a row."""
+    if len(line) > MAX_ROW_CHARS:
+        return None
     if '"' not in line:
         return line.split() if separator == " " else line.split(separator)
     line = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', line) if separator != " " else line.strip()
@@ -94,6 +102,7 @@ class Table:
         body = islice(lines, header.line, None)
         head = list(islice(body, HEADER_WITHIN_LINES))
         self._lines = enumerate(chain(head, body), header.line + 1)
+        self._head = [line for line in head if not isinstance(line, Unended)]
         self._decimal_marks = _decimal_marks(head, header.separator)
 
     @classmethod
@@ -138,14 +147,38 @@ class Table:
             number, line = item
             if line.lstrip(' "').startswith("#") and not line.startswith("#N/A"):
                 continue
+            if len(line) > MAX_ROW_CHARS:
+                self.fault(number, "malformed", f"a row of more than {MAX_ROW_CHARS} characters")
+                continue
             cells = _split(line, separator)
             if cells is None:
                 ahead.extend(islice(self._lines, _CELL_LINES - len(ahead)))
                 cells = _join_quoted(line, ahead, separator)
             if cells is None:
                 self.fault(number, "malformed", "a quote is not closed")
+            elif isinstance(line, Unended) and self._looks_cut(cells):
+                self.fault(
+                    number, "truncated", "the last row looks half written: if it is whole, end its line"
+                )
             else:
                 yield number, cells
+
+    def _looks_cut(self, cells: list[str]) -> bool:
+        """Whether a last row with no line end stops inside a wanted cell.
+
+        Many whole files lack their last line end, so there must be a sign: the row is narrower than every
+        earlier one, or its last cell stops short of the form that all of them have there.
+        """
+        at = len(cells) - 1
+        if at not in self.header.positions.values() or not cells[at].strip():
+            return False
+        rows = [row for line in self._head if (row := _split(line, self.header.separator))]
+        earlier = [row for row in rows if "".join(row).strip() and not row[0].lstrip().startswith("#")]
+        if len(cells) < min(map(len, [self.header.names, *earlier])):
+            return True
+        forms = {_form(row[at]) for row in earlier if len(row) > at and row[at].strip()}
+        last = _form(cells[at])
+        return len(forms) == 1 and last not in forms and forms.pop().startswith(last)
 
     def timed_rows(
         self, date_order: str | None, rows: Iterable[tuple[int, Cells]] | None = None
@@ -193,6 +226,11 @@ class Table:
         return text.replace(",", ".")
 
 
+def _form(cell: str) -> str:
+    """What follows a cell's first whole number, with zeros for digits: `.0000` for `2.3871`."""
+    return cell.strip().translate(_ZEROED).lstrip("+-0")
+
+
 def _without_unit(text: str, column: str) -> str:
     """Drops a unit from a cell, as in `998 hPa`, if the column's name ends in the same unit."""
     unit = _UNIT.search(text)
@@ -201,7 +239,7 @@ def _without_unit(text: str, column: str) -> str:
 
 def _decimal_marks(lines: list[str], separator: str) -> set[str]:
     """The decimal marks that the file uses, judging by the numbers that can be read in only one way."""
-    cells = (cell.strip() for line in lines for cell in _split(line, separator) or [])
+    cells = (cell.strip() for line in lines for cell in (_split(line, separator) or [])[:MAX_COLUMNS])
     return {
         m[1] for cell in cells if (m := _DECIMAL.fullmatch(cell)) and not _COULD_BE_THOUSANDS.fullmatch(cell)
     }

@@ -3,20 +3,17 @@
 import codecs
 import logging
 import re
-import zlib
 from collections.abc import Generator, Iterator
 from itertools import chain
 from pathlib import Path
 
 from tropostream.errors import InputError
+from tropostream.formats.common.unpacking import CHUNK_BYTES, MAX_FILE_BYTES, read_chunks
 
-MAX_FILE_BYTES = 4 << 30  # after unpacking
 MAX_LINE_CHARS = 16 << 20
+MAX_LONG_LINES_CHARS = 64 << 20  # in all the lines of more than 64 Ki: only a JSON document needs one
 
-_CHUNK_BYTES = 1 << 16
-_GZIP = b"\x1f\x8b"
 _NOT_TEXT = {
-    b"\x1f\x9d": "packed with compress (.Z): unpack it with gzip -d",
     b"BZh9": "packed with bzip2: unpack it first",
     b"\xfd7zXZ": "packed with xz: unpack it first",
     b"PK\x03\x04": "a zip archive or a workbook: unpack it, or save it as CSV",
@@ -31,10 +28,14 @@ _OTHER_SCRIPT = re.compile("[\udc80-\udcff]{3}")  # a Western word seldom has th
 log = logging.getLogger(__name__)
 
 
+class Unended(str):
+    """A file's last line, if no line end follows it. It may be half written, so a reader looks closer."""
+
+
 def read_lines(path: Path) -> Generator[str, None, None]:
     """The lines, without their ends. The file is read once, so it may be a pipe.
 
-    Gzip, UTF-16 and UTF-32 are told by content, and bytes that are not UTF-8 are read as Windows-1252.
+    Packing, UTF-16 and UTF-32 are told by content, and bytes that are not UTF-8 are read as Windows-1252.
     """
     yield from lines_of(path, read_chunks(path))
 
@@ -48,39 +49,6 @@ def is_wide_text(head: bytes) -> bool:
     """Whether a file that starts so is UTF-16 or UTF-32, as PowerShell saves a program's output."""
     encoding = _encoding(head)
     return encoding != "utf-8" and head[:400].decode(encoding, "ignore").isascii()
-
-
-def read_chunks(path: Path) -> Iterator[bytes]:
-    """The bytes of any file, unpacked if it is gzipped."""
-    try:
-        with path.open("rb") as file:
-            chunks: Iterator[bytes] = iter(lambda: file.read(_CHUNK_BYTES), b"")
-            head = next(chunks, b"")
-            chunks = chain([head], chunks)
-            yield from _gunzip(path, chunks) if head.startswith(_GZIP) else chunks
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file") from None
-    except IsADirectoryError:
-        raise InputError(f"{path}: is a folder: name a file in it") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-
-
-def _gunzip(path: Path, chunks: Iterator[bytes]) -> Iterator[bytes]:
-    inflater = zlib.decompressobj(wbits=31)
-    try:
-        for chunk in chunks:
-            while chunk := chunk.lstrip(b"\0") if inflater.eof else chunk:
-                if inflater.eof:
-                    inflater = zlib.decompressobj(wbits=31)
-                if plain := inflater.decompress(chunk, _CHUNK_BYTES):
-                    yield plain
-                chunk = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
-        yield inflater.flush()
-    except zlib.error:
-        raise InputError(f"{path}: the gzip data is damaged: fetch the file again") from None
-    if not inflater.eof:
-        raise InputError(f"{path}: the gzip data ends early: fetch the file again")
 
 
 def _encoding(head: bytes) -> str:
@@ -115,7 +83,7 @@ def _decode(path: Path, head: bytes, chunks: Iterator[bytes]) -> Iterator[str]:
 def _split(path: Path, texts: Iterator[str]) -> Iterator[str]:
     parts: list[str] = []
     held = ""  # carriage returns that a line feed in the next text may complete
-    count = length = 0
+    count = length = long_chars = 0
     for text in texts:
         text = held + text
         body = text.rstrip("\r")
@@ -124,6 +92,9 @@ def _split(path: Path, texts: Iterator[str]) -> Iterator[str]:
         if lines:
             lines[0] = "".join(parts) + lines[0]
             parts, length = [], 0
+            long_chars += len(lines[0]) if len(lines[0]) > CHUNK_BYTES else 0
+            if long_chars > MAX_LONG_LINES_CHARS:
+                raise InputError(f"{path}, line {count + 1}: is one of too many very long lines: is it text?")
             count += len(lines)
             yield from lines
         parts.append(tail)
@@ -133,4 +104,4 @@ def _split(path: Path, texts: Iterator[str]) -> Iterator[str]:
                 f"{path}, line {count + 1}: longer than {MAX_LINE_CHARS} characters: is it text?"
             )
     if last := "".join(parts).rstrip("\x1a"):  # DOS ends a file with Ctrl-Z
-        yield last
+        yield last if held else Unended(last)

@@ -1,16 +1,18 @@
 """Radiosonde ascents and weather models on pressure levels, told apart by content."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from tropostream.atmosphere.raytrace.profile import Profile
-from tropostream.errors import InputError
+from tropostream.errors import InputError, require
 from tropostream.formats.common.table import HEADER_WITHIN_LINES
 from tropostream.formats.profiles import grib, igra, netcdf, sounding_csv, wyoming
 from tropostream.formats.profiles.entries import Entry, Incomplete, Wanted
+from tropostream.formats.profiles.isolation import isolated
 from tropostream.formats.profiles.packing import chunks_of, text_of, unpacked
 from tropostream.formats.records import Fault
 from tropostream.geodesy.site import Site
@@ -31,9 +33,14 @@ def read_profiles(
     with closing(chunks_of(path)) as chunks:
         head = next(chunks, b"")
     if head.startswith(_NETCDF) or _GRIB.search(head[:1024]):
-        read = netcdf.entries if head.startswith(_NETCDF) else grib.entries
-        with unpacked(path) as plain, closing(read(path, plain, sites, wanted)) as entries:
-            return _load(path, entries, on_fault)
+        is_netcdf = head.startswith(_NETCDF)
+        require("netCDF4" if is_netcdf else "eccodes", "nwp")  # here, so that it is loaded only once
+        with unpacked(path) as plain:
+            read = partial(netcdf.entries if is_netcdf else grib.entries, path, plain, sites, wanted)
+            profiles, faults = isolated(path, partial(_load_model, path, read))
+        for fault in faults:
+            on_fault(fault)
+        return profiles
     with closing(text_of(path)) as text:
         lines = list(islice(text, HEADER_WITHIN_LINES))
     if any(map(igra.HEADER.match, lines)):
@@ -41,6 +48,14 @@ def read_profiles(
     if wyoming.is_page(lines):
         return _load(path, wyoming.entries(path, sites[0], wanted), on_fault)
     return _load(path, sounding_csv.entries(path, sites[0], on_fault, wanted), on_fault)
+
+
+def _load_model(
+    path: Path, read: Callable[[], Generator[Entry, None, None]]
+) -> tuple[list[Profile], list[Fault]]:
+    faults: list[Fault] = []
+    with closing(read()) as entries:
+        return _load(path, entries, faults.append), faults
 
 
 def _load(path: Path, entries: Iterator[Entry], on_fault: Callable[[Fault], None]) -> list[Profile]:

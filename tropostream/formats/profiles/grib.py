@@ -13,14 +13,25 @@ from tropostream.atmosphere.common.numeric import Array
 from tropostream.atmosphere.raytrace.profile import Profile
 from tropostream.errors import InputError, require
 from tropostream.formats.profiles.entries import Entry, Wanted, chosen
-from tropostream.formats.profiles.grid import FIELDS, MODEL_LEVELS, Fields, check_size, grid, lacking
+from tropostream.formats.profiles.grid import (
+    FIELDS,
+    MODEL_LEVELS,
+    ONE_MEMBER,
+    Fields,
+    check_claim,
+    check_size,
+    grid,
+    lacking,
+)
 from tropostream.formats.profiles.region import REGULAR_GRID_REMEDY, Region, region_around
 from tropostream.geodesy.site import Site
+from tropostream.geodesy.times import rfc3339
 
 MAX_LAYER_NODES = 30_000_000  # a message is decoded whole; 0.05° round the Earth has 26 million
 
 _HPA_PER_LEVEL = {"isobaricInhPa": 1.0, "isobaricInPa": 0.01}
 _MODEL_LEVEL_TYPES = ("hybrid", "sigma", "generalVertical")
+_ORIGIN_KEYS = ("dataDate", "dataTime", "number", "derivedForecast")  # the run, and the member or statistic
 _MISSING = 1e30
 
 
@@ -61,8 +72,9 @@ def entries(
     layouts = {message.layout for messages in index.values() for message in messages.values()}
     if len(layouts) > 1:
         raise InputError(f"{path}: its fields are on {len(layouts)} different grids: keep one to a file")
-    region = region_around(path, sites, *layouts.pop().axes_deg())
-    times = chosen(index, wanted)
+    layout, times = layouts.pop(), chosen(index, wanted)
+    check_claim(path, layout.Ni * layout.Nj * sum(len(index[time]) for time in index if time in times))
+    region = region_around(path, sites, *layout.axes_deg())
     check_size(path, region, sum(name == "t" for time in index if time in times for name, _ in index[time]))
     for time, messages in index.items():
         if time in times:
@@ -74,8 +86,9 @@ def _damaged(path: Path, error: Exception) -> InputError:
 
 
 def _index(codes: ModuleType, path: Path, plain: Path) -> dict[float, _Messages]:
-    """Where each useful message is, by valid time. Of an ensemble's members, the first is taken."""
+    """Where each useful message is, by valid time. Each time must come from one run and one member."""
     index: dict[float, _Messages] = {}
+    origins: dict[float, list[int]] = {}
     on_model_levels = False
     try:
         with plain.open("rb") as file:
@@ -91,6 +104,13 @@ def _index(codes: ModuleType, path: Path, plain: Path) -> dict[float, _Messages]
                         time = datetime.strptime(stamp, "%Y%m%d %H%M%z").timestamp()
                         message = _Message(get("offset", int), get("totalLength"), _layout(path, get))
                         key = name, get("level", float) * _HPA_PER_LEVEL[kind]
+                        origin = [
+                            get(k, int) if codes.codes_is_defined(handle, k) else 0 for k in _ORIGIN_KEYS
+                        ]
+                        if origins.setdefault(time, origin) != origin:
+                            raise InputError(
+                                f"{path}: has several forecasts of {rfc3339(time)}: {ONE_MEMBER}"
+                            )
                         index.setdefault(time, {}).setdefault(key, message)
                 finally:
                     codes.codes_release(handle)
@@ -106,7 +126,9 @@ def _layout(path: Path, get: Callable[[str], Any]) -> _Layout:
     if kind not in ("regular_ll", "regular_gg") or (get("edition") == 2 and get("alternativeRowScanning")):
         raise InputError(f"{path}: is on a projected or reduced grid ({kind}): {REGULAR_GRID_REMEDY}")
     layout = _Layout(*map(get, _Layout._fields))
-    if max(layout.Ni, 1) * max(layout.Nj, 1) > MAX_LAYER_NODES:
+    if min(layout.Ni, layout.Nj) < 1:
+        raise ValueError("its grid has no nodes")
+    if layout.Ni * layout.Nj > MAX_LAYER_NODES:
         raise InputError(f"{path}: a level has more than {MAX_LAYER_NODES:,} nodes: fetch a smaller area")
     return layout
 

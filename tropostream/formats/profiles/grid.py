@@ -18,6 +18,9 @@ from tropostream.formats.profiles.region import Region
 Fields: TypeAlias = dict[str, dict[float, Array]]  # by GRIB short name, then by pressure in hPa
 
 MAX_NODES = 100_000_000  # times × levels × latitudes × longitudes, of what is loaded
+# Both formats can describe a huge grid of one value in a few bytes. Real air takes a byte or so for a node.
+FREE_NODES, NODES_PER_BYTE = 2_000_000, 50
+ONE_MEMBER = "keep one member of an ensemble, and one run of a forecast, to a file"
 MODEL_LEVELS = "is on model levels: fetch it on pressure levels"
 
 # Each field's name in messages, and the values that it can take.
@@ -44,6 +47,13 @@ def check_size(path: Path, region: Region, layers: int) -> None:
             f"{path}: the air around the sites has {nodes:,} nodes, and the limit is {MAX_NODES:,}: "
             "use fewer times or a coarser grid"
         )
+    check_claim(path, nodes)
+
+
+def check_claim(path: Path, nodes: int) -> None:
+    """Refuses a file that is far too small for the nodes that would be decoded from it."""
+    if nodes > FREE_NODES + NODES_PER_BYTE * (size := path.stat().st_size):
+        raise InputError(f"{path}: claims {nodes:,} nodes in only {size:,} bytes: it is empty or damaged")
 
 
 def grid(time: float | None, region: Region, fields: Fields) -> Profile:

@@ -80,6 +80,8 @@ def _value(text: str, per_unit: int) -> float:
 
 
 def _level(row: str) -> Level:
+    if len(row) < 39 or not row.isascii():
+        raise ValueError(row)
     temperature_c = _value(row[22:27], 10)
     return Level(
         pressure_hpa=_value(row[9:15], 100),

@@ -4,9 +4,11 @@ Variables and axes are recognised by the names and units under which ERA5 and GF
 region around the sites is read. A netCDF 3 file is first checked for truncation, which the library misses.
 """
 
+import math
 import re
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,9 +19,22 @@ from tropostream.atmosphere.common.numeric import Array
 from tropostream.atmosphere.raytrace.profile import Profile
 from tropostream.errors import InputError, require
 from tropostream.formats.profiles.entries import Entry, Wanted, chosen
-from tropostream.formats.profiles.grid import MODEL_LEVELS, Fields, check_size, grid, lacking
+from tropostream.formats.profiles.grid import (
+    MODEL_LEVELS,
+    ONE_MEMBER,
+    Fields,
+    check_claim,
+    check_size,
+    grid,
+    lacking,
+)
 from tropostream.formats.profiles.region import REGULAR_GRID_REMEDY, Region, region_around
 from tropostream.geodesy.site import Site
+from tropostream.geodesy.times import DAY_S
+
+MAX_AXIS = 200_000  # values along a dimension, or times in all: 22 years of hours
+MAX_LEVELS = 1000
+MAX_VERSIONS = 8  # along ERA5's `expver`
 
 # A variable's name or standard name, in lower case and without a suffix that means pressure levels.
 _NAMES = {
@@ -35,6 +50,7 @@ _PRESSURE_DIMENSIONS = ("pressure_level", "isobaricInhPa")  # in hPa if they do 
 _MODEL_LEVEL = re.compile(r"hybrid|sigma|model_level|^lev(?:el)?$")
 _LATITUDE = re.compile(r"lat(?:itude)?(?:_?\d)?|degrees?_?n(?:orth)?")
 _LONGITUDE = re.compile(r"lon(?:gitude)?(?:_?\d)?|degrees?_?e(?:ast)?")
+_DAY_NUMBERS = ("date", "time", "valid_time")  # may hold dates like 20260701, as ERA5's monthly means do
 _UNIX = "seconds since 1970-01-01"
 _LATEST_S = 7e9  # a time further than this from 1970 is taken to be damaged
 
@@ -70,7 +86,7 @@ def entries(
             lat_deg, lon_deg = _floats(dataset[axes.lat][:]), _floats(dataset[axes.lon][:])
         region = region_around(path, sites, lat_deg, lon_deg)
         times = chosen(fields["t"].steps, wanted)
-        check_size(path, region, len(times) * len(fields["t"].pressure_hpa))
+        check_size(path, region, len(times) * max(len(each.pressure_hpa) for each in fields.values()))
         for time in fields["t"].steps:
             if time in times:
                 yield Entry(time, partial(_load, path, time, region, fields))
@@ -122,9 +138,13 @@ def _fields(path: Path, dataset: Any) -> dict[str, _Field]:
         lat, lon = _axis(axes, _LATITUDE), _axis(axes, _LONGITUDE)
         if lat is None or lon is None:
             raise InputError(f"{path}: is on a projected or reduced grid: {REGULAR_GRID_REMEDY}")
+        _check_shape(path, variable, level)
+        for each in (level, lat, lon):
+            _check_shape(path, dataset[each], level)
         pressure_hpa = np.round(_floats(dataset[level][:]) * _hpa_per_unit(dataset[level]), 4)
         name = "gh" if name == "z" and _text(variable, "units") in ("m", "gpm") else name
         fields[name] = _Field(variable, _Axes(level, lat, lon), pressure_hpa, _steps(path, dataset, variable))
+        _check_known(path, fields[name])
     if cause := lacking(fields):
         raise InputError(f"{path}: {MODEL_LEVELS if on_model_levels and not fields else cause}")
     if len({(field.axes.lat, field.axes.lon) for field in fields.values()}) > 1:
@@ -132,6 +152,28 @@ def _fields(path: Path, dataset: Any) -> dict[str, _Field]:
     if "q" in fields and set(fields["q"].pressure_hpa) >= set(fields["t"].pressure_hpa):
         fields.pop("r", None)
     return fields
+
+
+def _check_shape(path: Path, variable: Any, level: str = "") -> None:
+    """Refuses sizes that only a damaged file has, before any of the variable is read."""
+    for name, size in zip(variable.dimensions, variable.shape, strict=True):
+        if size > (most := {level: MAX_LEVELS, "expver": MAX_VERSIONS}.get(name, MAX_AXIS)):
+            raise InputError(f"{path}: its dimension {name!r} has {size:,} values, and the limit is {most:,}")
+    if isinstance(chunk := variable.chunking(), list):  # a chunk is unpacked whole
+        check_claim(path, math.prod(chunk) // 4)
+
+
+def _check_known(path: Path, field: _Field) -> None:
+    """Refuses a dimension that offers a choice which nothing here can make."""
+    if not field.steps:
+        raise InputError(f"{path}: its time dimension is empty")
+    known = {*field.axes, *next(iter(field.steps.values())), "expver"}
+    for name, size in zip(field.variable.dimensions, field.variable.shape, strict=True):
+        if size > 1 and name not in known:
+            raise InputError(
+                f"{path}: its dimension {name!r} has {size} values, and is neither time nor space: "
+                f"give its times units like 'hours since 2026-01-01', or {ONE_MEMBER}"
+            )
 
 
 def _hpa_per_unit(axis: Any) -> float:
@@ -151,25 +193,53 @@ def _axis(axes: dict[str, Any], pattern: re.Pattern[str]) -> str | None:
 
 def _steps(path: Path, dataset: Any, variable: Any) -> dict[float | None, dict[str, int]]:
     """For each of a variable's times, its indices. A forecast's valid time is preferred to its run's time."""
-    clocks = [
-        each
-        for each in dataset.variables.values()
-        if " since " in _text(each, "units") and set(each.dimensions) <= set(variable.dimensions)
-    ]
+    beside = [each for each in dataset.variables.values() if set(each.dimensions) <= set(variable.dimensions)]
+    clocks = [each for each in beside if " since " in _text(each, "units")]
+    clocks = clocks or [each for each in beside if each.name in _DAY_NUMBERS]
     if not clocks:
         return {None: {}}
     clock = max(clocks, key=lambda c: (c.name == "valid_time", not c.name.startswith("ref"), c.ndim))
+    leads = [each for each in beside if _text(each, "standard_name") == "forecast_period"]
+    for each in (clock, *leads):
+        _check_shape(path, each)
+        if math.prod(each.shape) > MAX_AXIS:
+            raise InputError(f"{path}: has more than {MAX_AXIS:,} times: split it")
+    is_run = _text(clock, "standard_name") == "forecast_reference_time"
+    if is_run and any(_floats(each[...]).any() for each in leads):
+        raise InputError(f"{path}: gives only the time of its forecast's run: add valid_time")
+    times = _times(path, clock)
+    if len(set(times)) < len(times):
+        raise InputError(f"{path}: has several forecasts of one time: {ONE_MEMBER}")
+    places = (dict(zip(clock.dimensions, at, strict=True)) for at in np.ndindex(clock.shape))
+    return dict(zip(times, places, strict=True))
+
+
+def _times(path: Path, clock: Any) -> list[float]:
     library = require("netCDF4", "nwp")
     units, calendar = _text(clock, "units"), _text(clock, "calendar") or "standard"
     try:
-        dates = library.num2date(_floats(clock[...]).ravel(), clock.units.strip(), calendar)
-        times = np.round(_floats(library.date2num(dates, _UNIX, calendar)))
+        values = _floats(clock[...]).ravel()
+        if " since " in units:
+            dates = library.num2date(values, clock.units.strip(), calendar)
+            times = np.round(_floats(library.date2num(dates, _UNIX, calendar)))
+        else:
+            times = np.array([_day_number(value) for value in values.tolist()])
         if not (np.abs(times) < _LATEST_S).all() or not calendar.endswith(("standard", "gregorian")):
             raise ValueError
     except (ValueError, OverflowError):
-        raise InputError(f"{path}: its times ({units}, {calendar} calendar) are not real dates") from None
-    places = (dict(zip(clock.dimensions, at, strict=True)) for at in np.ndindex(clock.shape))
-    return dict(zip(times.tolist(), places, strict=True))
+        raise InputError(
+            f"{path}: its times in {clock.name!r} ({units or 'no units'}, {calendar} calendar) "
+            "are not real dates"
+        ) from None
+    found: list[float] = times.tolist()
+    return found
+
+
+def _day_number(value: float) -> float:
+    """The time of a number like 20260701, whose fraction is a share of the day."""
+    if not 1e7 <= value < 1e8:
+        raise ValueError
+    return datetime.strptime(f"{int(value)}Z", "%Y%m%d%z").timestamp() + round(value % 1 * DAY_S)
 
 
 def _load(path: Path, time: float | None, region: Region, fields: dict[str, _Field]) -> Profile:
@@ -183,7 +253,7 @@ def _load(path: Path, time: float | None, region: Region, fields: dict[str, _Fie
 
 
 def _read(field: _Field, step: dict[str, int], region: Region) -> Array:
-    """One time of a field, by level, latitude and longitude. Of an ensemble, the first member is read.
+    """One time of a field, by level, latitude and longitude.
 
     ERA5 and its preliminary release may share a file. Each fills its own times along `expver`, so those
     merge.

@@ -1,6 +1,5 @@
-"""The content of a file that may be gzipped, or alone in a zip archive."""
+"""The content of a file that may be packed with gzip or compress, or alone in a zip archive."""
 
-import lzma
 import zipfile
 import zlib
 from collections.abc import Generator, Iterator
@@ -9,10 +8,19 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tropostream.errors import InputError
-from tropostream.formats.common.textfile import MAX_FILE_BYTES, lines_of, read_chunks
+from tropostream.formats.common.textfile import lines_of
+from tropostream.formats.common.unpacking import (
+    CHUNK_BYTES,
+    COMPRESS,
+    GZIP,
+    MAX_FILE_BYTES,
+    Expansion,
+    read_chunks,
+)
 
-_ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
-_BAD_ZIP = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
+_ZIP = b"PK\x03\x04"
+_ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the library unpacks the others without a bound
+_BAD_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
 def chunks_of(path: Path) -> Generator[bytes, None, None]:
@@ -33,15 +41,20 @@ def text_of(path: Path) -> Generator[str, None, None]:
 
 def _unzip(path: Path) -> Iterator[bytes]:
     try:
-        with zipfile.ZipFile(path) as archive:
+        with path.open("rb") as file, zipfile.ZipFile(file) as archive:
             names = [n for n in archive.namelist() if not n.endswith("/") and not n.startswith("__MACOSX/")]
             if len(names) != 1:
                 raise InputError(
                     f"{path}: is a zip archive of {len(names)} files, or a workbook: "
                     "unpack it, or save it as CSV"
                 )
+            if archive.getinfo(names[0]).compress_type not in _ZIP_METHODS:
+                raise InputError(f"{path}: is a zip archive packed by an unusual method: unpack it")
             with archive.open(names[0]) as member:
-                yield from iter(lambda: member.read(1 << 16), b"")
+                expansion, start = Expansion(path), file.tell()
+                while chunk := member.read(CHUNK_BYTES):
+                    expansion.packed_bytes = file.tell() - start
+                    yield expansion.checked(chunk)
     except _BAD_ZIP:
         raise InputError(f"{path}: the zip archive is damaged or ends early: fetch it again") from None
 
@@ -50,7 +63,7 @@ def _unzip(path: Path) -> Iterator[bytes]:
 def unpacked(path: Path) -> Iterator[Path]:
     """The file itself or a temporary unpacked copy, for a library that seeks."""
     with path.open("rb") as file:
-        packed = file.read(4).startswith((_ZIP, _GZIP))
+        packed = file.read(4).startswith((_ZIP, GZIP, COMPRESS))
     if not packed:
         yield path
         return

@@ -17,10 +17,10 @@ from tropostream.geodesy.site import Site
 
 _TAG = re.compile(r"<[^<>]*>")
 _NAMES = re.compile(r"[\s#]*PRES\s+HGHT\s+TEMP\s")
-_TITLE = re.compile(r"Observations .{0,80}?at (\d\d) ?(?:Z|UTC) (\d\d? [A-Za-z]{3} (?:19|20)\d\d)")
-_OBSERVED = re.compile(r"Observation time: *(\d{6})/(\d\d)(\d\d)")
-_PLACE = re.compile(r"(latitude|longitude|elevation): *(-?\d+(?:\.\d*)?)", re.IGNORECASE)
-_ROW = re.compile(r"\s*\d+\.\d+(?:\s|$)")
+_TITLE = re.compile(r"Observations .{0,80}?at (\d\d) ?(?:Z|UTC) (\d\d? [A-Za-z]{3} (?:19|20)\d\d)", re.ASCII)
+_OBSERVED = re.compile(r"Observation time: *(\d{6})/(\d\d)(\d\d)", re.ASCII)
+_PLACE = re.compile(r"(latitude|longitude|elevation): *(-?\d+(?:\.\d*)?)", re.IGNORECASE | re.ASCII)
+_ROW = re.compile(r"\s*\d+\.\d+(?:\s|$)", re.ASCII)
 _COLUMNS = ("PRES", "TEMP", "DWPT", "RELH", "HGHT")  # in the order of Level
 
 

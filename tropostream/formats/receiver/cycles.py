@@ -16,6 +16,8 @@ COAST_S = 60.0  # without a fix, a time is trusted only this soon after the last
 CLOCK_AGREEMENT_S = 60.0  # a receiver that sends no date gets the host's, if their times agree this well
 _SAME_EPOCH_S = 0.015  # protocols round the same moment differently
 _LAG_S = 5.0  # how far one protocol may trail another in a mixed stream
+_LEAST_FOR_HEIGHT = 4  # satellites
+_SURELY_3D = 10  # satellites of several systems: some cellular modules say 2D however many they use
 _MAX_NAMES = 64  # kinds of message counted in one cycle
 
 # For `CycleEnd`.
@@ -80,7 +82,19 @@ def _period(history: list[bytes]) -> int:
 
 
 class _Cycle:
-    __slots__ = ("dated", "has_fix_message", "open", "position", "protocol", "second_of_day", "seen", "valid")
+    __slots__ = (
+        "dated",
+        "dimensions",
+        "has_fix_message",
+        "in_2d_gsa",
+        "open",
+        "position",
+        "protocol",
+        "satellites",
+        "second_of_day",
+        "seen",
+        "valid",
+    )
 
     def __init__(self, second_of_day: float, protocol: int) -> None:
         self.second_of_day = second_of_day
@@ -88,6 +102,7 @@ class _Cycle:
         self.dated: float | None = None
         self.position: Position | None = None
         self.seen: dict[bytes, int] = {}
+        self.dimensions = self.satellites = self.in_2d_gsa = 0
         self.valid = self.has_fix_message = False
         self.open = True
 
@@ -100,7 +115,20 @@ class Cycles:
     the latest epoch.
     """
 
-    __slots__ = ("_cycle", "_emit", "_end", "_last", "_max_age_s", "_near", "_now", "sky", "trusted")
+    __slots__ = (
+        "_clock_runs",
+        "_cycle",
+        "_dimensions",
+        "_emit",
+        "_end",
+        "_last",
+        "_last_3d",
+        "_max_age_s",
+        "_near",
+        "_now",
+        "sky",
+        "trusted",
+    )
 
     def __init__(self, emit: Callable[[Epoch | Fault], None], max_age_s: float, near: float | None) -> None:
         self._emit = emit
@@ -110,6 +138,9 @@ class Cycles:
         self._cycle: _Cycle | None = None
         self._last = b""
         self._now: float | None = None
+        self._clock_runs = False  # without a jump since the last valid fix
+        self._dimensions = 0  # as last stated, since GSA need not come in every cycle
+        self._last_3d: Position | None = None
         self.sky = SkyReports(max_age_s)
         self.trusted: float | None = None
 
@@ -128,8 +159,10 @@ class Cycles:
         """Take a timed message, and say whether it belongs to the cycle that is now current."""
         second, cycle = fix.second_of_day, self._cycle
         if second is None:
-            if fix.valid is False and self.trusted is None:
-                self.sky.forget()
+            if fix.valid is False:
+                self._clock_runs = False
+                if self.trusted is None:
+                    self.sky.forget()
             return False
         if cycle is None or (second != cycle.second_of_day and protocol == cycle.protocol):
             cycle = self._begin(second, protocol)
@@ -142,11 +175,30 @@ class Cycles:
         if fix.valid is not None:
             cycle.has_fix_message = True
             cycle.valid |= fix.valid
-        if fix.position and (cycle.position is None or cycle.position.height_m is None):
-            cycle.position = fix.position
+        if fix.position:
+            if cycle.position is None or cycle.position.height_m is None:
+                cycle.position = fix.position
+            if fix.dimensions > cycle.dimensions:
+                cycle.dimensions = fix.dimensions
+            if fix.satellites > cycle.satellites:
+                cycle.satellites = fix.satellites
         if not cycle.open and cycle.valid and cycle.dated is not None:
             self.trusted = cycle.dated - (second >= DAY_S)  # a date that came after the close
         return True
+
+    def add_gsa(self, sentence: bytes) -> None:
+        """Takes the mode from an NMEA GSA. Each system may have its own, and any that says 3D prevails."""
+        _, choice, mode, rest = sentence.split(b",", 3)
+        if (cycle := self._cycle) is None:
+            self._dimensions = max(self._dimensions, {b"2": 2, b"3": 3}.get(mode, 0))
+        elif mode == b"3":
+            cycle.dimensions = 3
+        elif mode == b"2" and cycle.dimensions < 3:
+            earlier = cycle.in_2d_gsa
+            cycle.in_2d_gsa += sum(map(bool, rest.split(b",")[:12])) if choice == b"A" else 0
+            several = earlier and sentence.startswith(b"GN")
+            cycle.dimensions = 3 if several and cycle.in_2d_gsa >= _SURELY_3D else 2
+        self.passed(b"GSA")
 
     def passed(self, name: bytes) -> None:
         """Notes that a message has been read, and closes the cycle if it was the one expected to end it."""
@@ -162,6 +214,7 @@ class Cycles:
         before, cycle = self._cycle, _Cycle(second, protocol)
         if before is not None:
             step_s = (second - before.second_of_day) % DAY_S
+            self._dimensions = before.dimensions or self._dimensions
             if before.has_fix_message:
                 self.close()
                 self._end.cycle_over(self._last, step_s)
@@ -180,13 +233,27 @@ class Cycles:
         leap = cycle.second_of_day >= DAY_S
         time = self._time(cycle, cycle.second_of_day - leap)
         if isinstance(time, Fault):
+            self._clock_runs = False
             self._emit(time)
             self.sky.forget()  # angles from before a fix rest on a guessed place and time
             return
         if self.trusted is not None and abs(time - self.trusted) > self._max_age_s:
             self.sky.forget(keep_this_cycle=True)
         self.trusted = time
-        self._emit(Epoch(time, self.sky.at(cycle.second_of_day), cycle.position, leap))
+        self._clock_runs |= cycle.valid
+        self._emit(Epoch(time, self.sky.at(cycle.second_of_day), self._position(cycle), leap))
+
+    def _position(self, cycle: _Cycle) -> Position | None:
+        """The cycle's position. A 2D fix only assumes its height, so it takes that of the last 3D fix."""
+        if (position := cycle.position) is None:
+            return None
+        too_few = 0 < cycle.satellites < _LEAST_FOR_HEIGHT
+        if (cycle.dimensions or (2 if too_few else self._dimensions)) != 2:
+            self._last_3d = position
+            return position
+        if (last := self._last_3d) is None:
+            return None
+        return Position(position.lat_deg, position.lon_deg, last.height_m, last.altitude_m)
 
     def _time(self, cycle: _Cycle, second: float) -> float | Fault:
         """The cycle's Unix time, or the reason why it cannot be trusted.
@@ -194,7 +261,7 @@ class Cycles:
         The date comes from the cycle itself, the epoch before, the user's hint or the host, in that order.
         """
         if not cycle.valid:
-            if self.trusted is not None:
+            if self.trusted is not None and self._clock_runs:
                 time = nearest(second, DAY_S, self.trusted)
                 agrees = cycle.dated is None or abs(cycle.dated - time) <= COAST_S
                 if agrees and 0 <= time - self.trusted <= COAST_S:
@@ -210,7 +277,10 @@ class Cycles:
         return Fault("no_date", "no date yet: enable RMC or ZDA (in replay, give --date)")
 
 
-def fix_at(time: float, leap: bool, valid: bool | None, position: Position | None = None) -> Fix:
+def fix_at(
+    time: float, leap: bool, valid: bool | None, position: Position | None = None, dimensions: int = 0
+) -> Fix:
     """A `Fix` for a message that gives both the date and the time."""
     midnight = time - time % DAY_S
-    return Fix(round(time - midnight + leap, 3), valid, midnight, position)
+    position = position if position and position.is_set else None
+    return Fix(round(time - midnight + leap, 3), valid, midnight, position, dimensions)

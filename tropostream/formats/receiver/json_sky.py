@@ -14,7 +14,7 @@ from tropostream.formats.records import Epoch, Fault, Position, Sky
 MAX_SATELLITES = 256
 
 _OBJECT_START = re.compile(rb'(?:\xef\xbb\xbf)?\s*\{\s*"\w+"\s*:')
-_SatelliteId = Annotated[str, Meta(pattern=r"\A[GRECJIS]\d\d\Z")]
+_SatelliteId = Annotated[str, Meta(pattern=r"\A[GRECJIS][0-9]{2}\Z")]
 
 
 class _JsonSky(Struct):
@@ -78,4 +78,5 @@ def _position(sky: _JsonSky) -> Position | None:
     if sky.lat_deg is None or sky.lon_deg is None or sky.height_m is None:
         return None
     altitude_m = None if sky.geoid_m is None else sky.height_m - sky.geoid_m
-    return Position(sky.lat_deg, sky.lon_deg, sky.height_m, altitude_m)
+    position = Position(sky.lat_deg, sky.lon_deg, sky.height_m, altitude_m)
+    return position if position.is_set else None

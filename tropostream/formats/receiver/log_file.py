@@ -1,16 +1,19 @@
-"""A receiver's log: its raw bytes, or one JSON sky a line. It may be gzipped."""
+"""A receiver's log: its raw bytes, or one JSON sky a line. It may be packed."""
 
+import re
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
 from tropostream.errors import InputError
-from tropostream.formats.common.textfile import is_wide_text, lines_of, read_chunks
+from tropostream.formats.common.textfile import is_wide_text, lines_of
+from tropostream.formats.common.unpacking import read_chunks
 from tropostream.formats.receiver.json_sky import decode_sky, is_json
 from tropostream.formats.receiver.stream import Receiver
 from tropostream.formats.records import Fault, Record
 
 _FRAMING_FAULTS = ("unknown_bytes", "corrupt_frame", "nmea_checksum", "bad_json")
+_OPENING_COMMENTS = re.compile(rb"\A(?:\xef\xbb\xbf)?(?:\s*+(?:#|//)[^\r\n]*+)*+")
 
 
 def read_receiver(path: Path, receiver: Receiver) -> Iterator[Record]:
@@ -29,11 +32,11 @@ def _records(path: Path, receiver: Receiver) -> Iterator[Record]:
     chunks: Iterator[bytes] = read_chunks(path)
     head = next(chunks, b"")
     chunks = chain([head], chunks)
-    if is_json(head) or is_wide_text(head):
+    if is_json(_OPENING_COMMENTS.sub(b"", head)) or is_wide_text(head):
         for line in lines_of(path, chunks):
             if (text := line.strip().encode()).startswith(b"{"):
                 yield decode_sky(text)
-            else:
+            elif not text.startswith((b"#", b"//")):
                 yield from receiver.feed(text + b"\n")
     else:
         for chunk in chunks:

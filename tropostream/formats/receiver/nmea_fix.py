@@ -12,14 +12,16 @@ _GGA_VALID = frozenset([b"1", b"2", b"3", b"4", b"5", b"6", b"7", b"9"])  # 0 is
 _GNS_VALID = re.compile(rb"[ADEFMPR]")  # one letter a system; N is no fix, S a simulator
 
 
-def _fix(time: bytes, valid: bool, place: list[bytes], altitude: bytes, separation: bytes) -> Fix:
-    lat, north, lon, east = place
-    if not (valid and lat and lon and altitude):
+def _fix(f: list[bytes], valid: bool, separation: bytes, satellites: bytes) -> Fix:
+    """The fields that GGA and GNS share."""
+    time, lat, north, lon, east = f[1:6]
+    if not (valid and lat and lon and f[9]):
         return Fix(_second_of_day(time), valid)
-    altitude_m = float(altitude)
+    altitude_m = float(f[9])
     height_m = altitude_m + float(separation) if separation else None
-    lat_deg, lon_deg = _degrees(lat, north, b"N", b"S"), _degrees(lon, east, b"E", b"W")
-    return Fix(_second_of_day(time), True, None, Position(lat_deg, lon_deg, height_m, altitude_m))
+    place = Position(_degrees(lat, north, b"N", b"S"), _degrees(lon, east, b"E", b"W"), height_m, altitude_m)
+    used = int(satellites) if satellites.isdigit() else 0
+    return Fix(_second_of_day(time), True, None, place if place.is_set else None, 0, used)
 
 
 def _degrees(text: bytes, side: bytes, positive: bytes, negative: bytes) -> float:
@@ -50,7 +52,8 @@ def _midnight(day: bytes, month: bytes, year: bytes) -> float | None:
 
 
 def _gga(f: list[bytes]) -> Fix:
-    return _fix(f[1], f[6] in _GGA_VALID, f[2:6], f[9], f[11])
+    entered = f[6] == b"7"  # a base's surveyed position, which rests on no satellite
+    return _fix(f, f[6] in _GGA_VALID, f[11], b"" if entered else f[7])
 
 
 def _gll(f: list[bytes]) -> Fix:
@@ -60,7 +63,7 @@ def _gll(f: list[bytes]) -> Fix:
 
 
 def _gns(f: list[bytes]) -> Fix:
-    return _fix(f[1], bool(_GNS_VALID.search(f[6])), f[2:6], f[9], f[10])
+    return _fix(f, bool(_GNS_VALID.search(f[6])), f[10], b"" if b"M" in f[6] else f[7])
 
 
 def _rmc(f: list[bytes]) -> Fix:

@@ -38,6 +38,9 @@ _ELEVATIONS = {text: value for text, value in _AZIMUTHS.items() if 0 < value <= 
 _NO_SIGNAL = frozenset([b"", b"0", b"00"])
 _FOLLOWING = {index: b"%d" % (index + 1) for index in range(1, 10)}
 _MOST_FIELDS = 400
+_SENTENCE_FIELDS = 16  # those of four satellites
+# What may follow the last satellite: the id of a signal or a system, in hexadecimal or decimal.
+_TRAILING = frozenset([b"", *(form % n for n in range(16) for form in (b"%X", b"%d", b"%02d"))])
 
 
 def numbering(talker: bytes, trailing: list[bytes]) -> bytes:
@@ -58,6 +61,25 @@ def satellite_ids(talker: bytes) -> dict[bytes, str]:
         for number in range(first, last + 1)
         for width in (1, 2, 3)
     }
+
+
+def _check_alignment(fields: list[bytes]) -> None:
+    """Raises ValueError unless the fields left over from whole satellites have an innocent reason.
+
+    They may be a signal's and a system's id, or a last satellite without its empty SNR. Otherwise a field is
+    missing somewhere, and those after it would be read as something else.
+    """
+    end = len(fields) & ~3
+    present = (len(fields) - 3) // 4
+    if len(fields) & 3 == 3:
+        widths = (len(text.lstrip(b"-").partition(b".")[0]) for text in fields[5::2])
+        fits = present > 0 and max(widths) <= 2  # of elevations and SNRs
+    else:
+        fits = _TRAILING.issuperset(fields[end:])
+    if fits and fields[0][:2] != b"PQ":
+        fits = present >= min(4, int(fields[3]) - 4 * (int(fields[2]) - 1))
+    if not fits:
+        raise ValueError("a field is missing")
 
 
 class GsvReader:
@@ -83,13 +105,15 @@ class GsvReader:
         Raises ValueError or IndexError if the sentence is malformed.
         """
         end = len(fields) & ~3
-        if fields[0] == self._address and fields[2] == self._next and len(fields) & 3 < 2:
+        if (odd := len(fields) & 3) and (odd > 1 or fields[-1] not in _TRAILING):
+            _check_alignment(fields)
+        if fields[0] == self._address and fields[2] == self._next and odd < 2:
             self._last += 1  # the usual case: the group goes on
             self._next = _FOLLOWING.get(self._last)
             self.blocks += fields[4:end]
             return self._end_group(fields, end) if fields[1] == fields[2] else None
         index, count = int(fields[2]), int(fields[1])
-        if len(fields) % 4 == 3:  # a last satellite with its empty SNR left off
+        if odd == 3:  # a last satellite with its empty SNR left off
             fields.append(b"")
             end += 4
         talker = fields[0][:2]
@@ -126,8 +150,8 @@ class GsvReader:
             elevations = list(map(_ELEVATIONS.__getitem__, blocks[1::4]))
             azimuths = list(map(_AZIMUTHS.__getitem__, blocks[2::4]))
         except KeyError:
-            for at in range(0, len(blocks), 4):
-                self._decode_unusual(blocks[at : at + 4], ids, report)
+            for at in range(0, len(blocks), _SENTENCE_FIELDS):
+                self._decode_sentence(blocks[at : at + _SENTENCE_FIELDS], ids, report)
             return
         report.sat += sats
         report.elevation_deg += elevations
@@ -136,27 +160,38 @@ class GsvReader:
             sats = [sat for sat, snr in zip(sats, snrs, strict=True) if snr not in _NO_SIGNAL]
         report.heard += sats
 
-    def _decode_unusual(self, block: list[bytes], ids: dict[bytes, str], report: Report) -> None:
-        """The slow path, for one satellite of a group that has blank, fractional or unknown values."""
-        number, elevation, azimuth, snr = block
-        sat = ids.get(number)
-        if sat is None:
-            if number.strip(b"0"):
-                name = f"{self._source[0].decode()} {number[:8].decode()}"
-                self._on_fault(Fault("unknown_satellite", f"GSV number {name} names no one satellite"))
-            return
-        if snr not in _NO_SIGNAL:
-            report.heard.append(sat)
-        if not (elevation and azimuth):
-            return
+    def _decode_sentence(self, blocks: list[bytes], ids: dict[bytes, str], report: Report) -> None:
+        """The slow path, for a group that has blank, fractional or unknown values.
+
+        An impossible direction suggests that the fields have slipped, so it costs the whole sentence.
+        """
         try:
-            elevation_deg, azimuth_deg = float(elevation), float(azimuth)
-            possible = abs(elevation_deg) <= 90 and abs(azimuth_deg) <= 360
+            directions = list(map(_direction, blocks[1::4], blocks[2::4]))
         except ValueError:
-            possible = False
-        if not possible:
-            self._on_fault(Fault("bad_field", f"GSV gives {sat} an impossible direction"))
-        elif elevation_deg or azimuth_deg:  # 00,000 means unknown
-            report.add(sat, elevation_deg, azimuth_deg + 360 * (azimuth_deg < 0))
-            if not elevation_deg.is_integer():
-                report.step_deg = 0.1 if len(elevation.partition(b".")[2]) == 1 else 0.01
+            self._on_fault(Fault("bad_field", "a GSV sentence gives an impossible direction"))
+            return
+        for at, direction in zip(range(0, len(blocks), 4), directions, strict=True):
+            number, elevation, _, snr = blocks[at : at + 4]
+            if (sat := ids.get(number)) is None:
+                if number.strip(b"0"):
+                    name = f"{self._source[0].decode()} {number[:8].decode()}"
+                    self._on_fault(Fault("unknown_satellite", f"GSV number {name} names no one satellite"))
+                continue
+            if snr not in _NO_SIGNAL:
+                report.heard.append(sat)
+            if direction:
+                report.add(sat, *direction)
+                if not direction[0].is_integer():
+                    report.step_deg = 0.1 if len(elevation.partition(b".")[2]) == 1 else 0.01
+
+
+def _direction(elevation: bytes, azimuth: bytes) -> tuple[float, float] | None:
+    """The angles in degrees, or None if they are unknown. Raises ValueError if they are impossible."""
+    if not (elevation and azimuth):
+        return None
+    elevation_deg, azimuth_deg = float(elevation), float(azimuth)
+    if not (abs(elevation_deg) <= 90 and abs(azimuth_deg) <= 360):
+        raise ValueError("not a direction")
+    if not (elevation_deg or azimuth_deg):  # 00,000 means unknown
+        return None
+    return elevation_deg, azimuth_deg + 360 * (azimuth_deg < 0)

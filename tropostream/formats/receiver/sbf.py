@@ -39,17 +39,19 @@ def gps_time_s(frame: bytes) -> float | None:
     return gps_s if tow_ms < WEEK_S * 1000 and gps_s < gps_from_utc(LATEST) else None
 
 
-def position(frame: bytes) -> Position | None:
+def position(frame: bytes) -> tuple[Position | None, int]:
+    """A PVT block's position, and whether the fix has 2 or 3 dimensions."""
     mode, error, first, second, third, geoid_m = _PVT.unpack_from(frame, 14)
-    if error or not mode & 15 or mode & _TWO_DIMENSIONAL or _NO_VALUE in (first, second, third):
-        return None
+    if error or not mode & 15 or _NO_VALUE in (first, second, third) or not (first or second):
+        return None, 0
     if not abs(first) + abs(second) + abs(third) < 1e9:
         raise ValueError("not a position")
     if block_number(frame) == PVT_CARTESIAN:
         lat_deg, lon_deg, height_m = to_geodetic(first, second, third)
     else:
         lat_deg, lon_deg, height_m = math.degrees(first), math.degrees(second), third
-    return Position(lat_deg, lon_deg, height_m, height_m - geoid_m if abs(geoid_m) < 1e3 else None)
+    altitude_m = height_m - geoid_m if abs(geoid_m) < 1e3 else None
+    return Position(lat_deg, lon_deg, height_m, altitude_m), 2 if mode & _TWO_DIMENSIONAL else 3
 
 
 def add_satellites(frame: bytes, report: Report) -> None:

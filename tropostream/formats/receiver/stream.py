@@ -134,22 +134,27 @@ class Receiver:
                 self._calendar.own = gps_from_utc(fix.midnight) + fix.second_of_day
             if cycles.add_fix(fix, _NMEA):
                 cycles.passed(sentence[:5])
+        elif kind == b"GSA,":
+            self._gsv.flush()
+            cycles.add_gsa(sentence)
 
     def _ubx(self, frame: bytes) -> None:
         cycles = self._cycles
-        if frame[2:4] == ubx.NAV_SAT:
+        if frame[2:4] in (ubx.NAV_SAT, ubx.NAV_SVINFO):
             fix = Fix(None, None)
             if (near := self._calendar.near) is not None:
                 fix = fix_at(*utc_from_gps(nearest(ubx.time_of_week_s(frame), WEEK_S, near)), None)
             current = cycles.add_fix(fix, UBX)
-            ubx.add_satellites(frame, cycles.sky.whole(b"UBX", 1.0, fix.second_of_day))
+            ubx.add_satellites(frame, cycles.sky.whole(frame[:4], 1.0, fix.second_of_day))
         elif (solution := ubx.solution(frame)) is None:
             return
         elif solution.gps_s is None:
             current = cycles.add_fix(Fix(None, False), UBX)
         else:
             self._calendar.own = solution.gps_s
-            fix = fix_at(*utc_from_gps(solution.gps_s), solution.valid, solution.position)
+            fix = fix_at(
+                *utc_from_gps(solution.gps_s), solution.valid, solution.position, solution.dimensions
+            )
             current = cycles.add_fix(fix, UBX)
         if current:
             cycles.passed(frame[:4])
@@ -162,9 +167,8 @@ class Receiver:
             self._out.append(Fault("no_fix", "the receiver does not know the time yet"))
             return
         self._calendar.own = gps_s
-        fix = fix_at(
-            *utc_from_gps(gps_s), True, None if number == sbf.SAT_VISIBILITY else sbf.position(frame)
-        )
+        position, dimensions = (None, 0) if number == sbf.SAT_VISIBILITY else sbf.position(frame)
+        fix = fix_at(*utc_from_gps(gps_s), True, position, dimensions)
         current = cycles.add_fix(fix, SBF)
         if number == sbf.SAT_VISIBILITY:
             sbf.add_satellites(frame, cycles.sky.whole(b"SBF", sbf.STEP_DEG, fix.second_of_day))

@@ -1,4 +1,4 @@
-"""u-blox's UBX: the time and place in NAV-PVT, NAV-SOL and NAV-TIMEGPS, and the sky in NAV-SAT."""
+"""u-blox's UBX: time and place in NAV-PVT, NAV-SOL and NAV-TIMEGPS, and the sky in NAV-SAT or NAV-SVINFO."""
 
 import struct
 
@@ -9,13 +9,15 @@ from tropostream.formats.records import Position
 from tropostream.geodesy.frames import to_geodetic
 from tropostream.geodesy.times import LATEST, WEEK_S, gps_from_utc, nearest, unix_time
 
-NAV_SAT = b"\x01\x35"
+NAV_SAT, NAV_SVINFO = b"\x01\x35", b"\x01\x30"
 
 _PVT = struct.Struct("<IHBBBBBBIiBBxxiiii")
 _SOL = struct.Struct("<IihBBiii")
 _TIMEGPS = struct.Struct("<IihbB")
 _SATELLITE = struct.Struct("<BBBbh6x")
-_FIX_WITH_HEIGHT = (3, 4, 5)  # 3D; with dead reckoning; time only, at a surveyed place
+_CHANNEL = struct.Struct("<xBxxBbh4x")
+# By the type of fix: 2D; 3D; 3D with dead reckoning; time only, at a surveyed place.
+_DIMENSIONS = {2: 2, 3: 3, 4: 3, 5: 3}
 
 # gnssId: RINEX system, first and last svId, what to subtract.
 _SYSTEMS = {
@@ -27,9 +29,19 @@ _SYSTEMS = {
     6: ("R", 1, 32, 0),
     7: ("I", 1, 14, 0),
 }
-_IDS = {
+_IDS: dict[tuple[int, ...], str] = {
     (gnss, number): f"{system}{number - offset:02d}"
     for gnss, (system, first, last, offset) in _SYSTEMS.items()
+    for number in range(first, last + 1)
+}
+# NAV-SVINFO numbers all systems in one run: first and last number, RINEX system, what to subtract.
+_OLD_RANGES = [
+    *[(1, 32, "G", 0), (33, 64, "C", 27), (65, 96, "R", 64), (120, 158, "S", 100), (159, 163, "C", 158)],
+    *[(193, 202, "J", 192), (211, 246, "E", 210)],
+]
+_IDS |= {
+    (number,): f"{system}{number - offset:02d}"
+    for first, last, system, offset in _OLD_RANGES
     for number in range(first, last + 1)
 }
 
@@ -40,6 +52,7 @@ class Solution(Struct, frozen=True):
     gps_s: float | None
     valid: bool
     position: Position | None = None
+    dimensions: int = 0
 
 
 def time_of_week_s(frame: bytes) -> float:
@@ -60,20 +73,25 @@ def solution(frame: bytes) -> Solution | None:
         if known & 3 != 3:
             return Solution(None, False)
         gps_s = nearest(tow_ms / 1000, WEEK_S, gps_from_utc(unix_time(*calendar)))
-        valid = bool(flags & 1) and fix > 0
-        place = Position(lat * 1e-7, lon * 1e-7, height_mm / 1000, altitude_mm / 1000)
-        return Solution(gps_s, valid, place if valid and fix in _FIX_WITH_HEIGHT else None)
+        return _fixed(
+            gps_s, fix, flags, Position(lat * 1e-7, lon * 1e-7, height_mm / 1000, altitude_mm / 1000)
+        )
     if kind == b"\x01\x06":
         tow_ms, _, week, fix, flags, x_cm, y_cm, z_cm = _SOL.unpack_from(frame, 6)
         if flags & 12 != 12:
             return Solution(None, False)
-        valid = bool(flags & 1) and fix > 0
-        place = Position(*to_geodetic(x_cm / 100, y_cm / 100, z_cm / 100))
-        return Solution(_gps_s(week, tow_ms), valid, place if valid and fix in _FIX_WITH_HEIGHT else None)
+        place = Position(*to_geodetic(x_cm / 100, y_cm / 100, z_cm / 100)) if x_cm or y_cm else None
+        return _fixed(_gps_s(week, tow_ms), fix, flags, place)
     if kind == b"\x01\x20":
         tow_ms, _, week, _, known = _TIMEGPS.unpack_from(frame, 6)
         return Solution(_gps_s(week, tow_ms), True) if known & 3 == 3 else Solution(None, False)
     return None
+
+
+def _fixed(gps_s: float, fix: int, flags: int, place: Position | None) -> Solution:
+    valid = bool(flags & 1) and fix > 0
+    dimensions = _DIMENSIONS.get(fix, 0) if valid else 0
+    return Solution(gps_s, valid, place if dimensions else None, dimensions)
 
 
 def _gps_s(week: int, tow_ms: int) -> float:
@@ -84,9 +102,10 @@ def _gps_s(week: int, tow_ms: int) -> float:
 
 
 def add_satellites(frame: bytes, report: Report) -> None:
-    """Add a NAV-SAT's satellites. An elevation outside ±90°, or 0° at azimuth 0°, means unknown."""
-    for gnss, number, cno, elevation, azimuth in _SATELLITE.iter_unpack(frame[14:-2]):
-        if sat := _IDS.get((gnss, number)):
+    """Add a sky message's satellites. An elevation outside ±90°, or 0° at azimuth 0°, means unknown."""
+    layout = _SATELLITE if frame[2:4] == NAV_SAT else _CHANNEL
+    for *number, cno, elevation, azimuth in layout.iter_unpack(frame[14:-2]):
+        if sat := _IDS.get(tuple(number)):
             if cno:
                 report.heard.append(sat)
             if abs(elevation) <= 90 and 0 <= azimuth <= 360 and (elevation or azimuth):

@@ -1,4 +1,4 @@
-"""RINEX meteorological files, versions 2 to 4. Time tags are kept as written."""
+"""RINEX meteorological files, versions 2 to 4. Their tags are GPS time, and become UTC here."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -10,11 +10,12 @@ from msgspec import Struct
 from tropostream.errors import InputError
 from tropostream.formats.common.dates import full_year
 from tropostream.formats.common.stations_csv import position_at
-from tropostream.formats.common.textfile import read_lines
+from tropostream.formats.common.textfile import Unended, read_lines
 from tropostream.formats.common.timestamps import parse_time
 from tropostream.formats.common.units import HUMIDITY, PRESSURE, TEMPERATURE, Gathered, to_number
 from tropostream.formats.records import Fault, Position, Reading
-from tropostream.formats.rinex.header import is_rinex
+from tropostream.formats.rinex.header import is_closing, is_rinex
+from tropostream.geodesy.times import GPS_EPOCH, utc_from_gps
 
 _TYPES = {"PR": (PRESSURE, "hPa"), "TD": (TEMPERATURE, "C"), "HR": (HUMIDITY, "%")}
 _EPOCH = re.compile(r" *+(\d{4}|\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?)(?![\d.])", re.ASCII)
@@ -55,7 +56,7 @@ def read_rinex_met(
 
 def _header(path: Path, first: tuple[int, str], lines: Iterator[tuple[int, str]]) -> MetHeader:
     number, line = first
-    opening = re.match(r"\s*([234](?:\.\d+)?)\s+M", line, re.IGNORECASE)
+    opening = re.match(r"\s*([234](?:\.\d+)?)\s+M", line, re.IGNORECASE | re.ASCII)
     if opening is None:
         raise InputError(
             f"{path}, line {number}: not RINEX meteorological data of version 2 to 4: give a MET file"
@@ -108,7 +109,8 @@ def _readings(
                 found.add(quantity, text, unit)
         for fault in found.faults:
             report(start, fault.reason, fault.detail)
-        yield Reading(time, *map(found.values.get, (PRESSURE, TEMPERATURE, HUMIDITY)))
+        utc, _ = utc_from_gps(time - GPS_EPOCH)
+        yield Reading(utc, *map(found.values.get, (PRESSURE, TEMPERATURE, HUMIDITY)))
 
     for number, line in lines:
         epoch = _EPOCH.match(line)
@@ -118,7 +120,9 @@ def _readings(
             continue
         yield from finish()
         time, start = None, number
-        if epoch:
+        if epoch and isinstance(line, Unended) and not line[epoch.end() :].strip():
+            report(number, "truncated", "the file ends inside this record")
+        elif epoch:
             year, *rest = map(int, epoch.groups())
             time = parse_time("{}-{:02d}-{:02d}T{:02d}:{:02d}:{:02d}Z".format(full_year(year), *rest))
             rest_of_line = line[epoch.end() :]
@@ -130,7 +134,7 @@ def _readings(
                 report(number, "bad_time", "no such date")
         elif is_rinex([line]):
             types = _header(path, (number, line), lines).types  # files joined end to end
-        elif not line.rstrip().endswith("COMMENT"):
+        elif not (line.rstrip().endswith("COMMENT") or is_closing(line)):
             report(number, "malformed", "not a data record")
     yield from finish()
 

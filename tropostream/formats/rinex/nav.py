@@ -12,7 +12,7 @@ from tropostream.errors import InputError
 from tropostream.formats.common.dates import full_year
 from tropostream.formats.common.textfile import read_lines
 from tropostream.formats.records import Fault
-from tropostream.formats.rinex.header import VERSION_LABEL, is_rinex
+from tropostream.formats.rinex.header import VERSION_LABEL, is_closing, is_rinex
 from tropostream.geodesy.orbits import Ephemeris, Glonass, Kepler, behind_gps_s, is_healthy, plausible
 from tropostream.geodesy.times import GPS_EPOCH, WEEK_S, gps_from_utc, nearest, unix_time
 
@@ -99,7 +99,7 @@ def _records(path: Path, lines: Iterator[tuple[int, str]]) -> Iterator[_Record]:
             if len(record.lines) < _MOST_LINES_KEPT:
                 record.lines.append(line)
             continue
-        if line.rstrip().endswith("COMMENT"):
+        if line.rstrip().endswith("COMMENT") or is_closing(line):
             continue
         if record:
             yield record

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from msgspec import Struct
 
 from tropostream.formats.common.dates import full_year
-from tropostream.formats.rinex.header import VERSION_LABEL
+from tropostream.formats.rinex.header import VERSION_LABEL, is_closing
 from tropostream.formats.rinex.obs_header import END_LABEL, LABEL_COLUMN, Column, Header, label_of
 from tropostream.formats.rinex.obs_lines import Lines
 from tropostream.geodesy.times import unix_time
@@ -39,7 +39,7 @@ class Observations(Struct):
 
 
 class Verbatim(Struct):
-    """Lines to be copied unchanged: a header, an event, cycle slips or a blank line."""
+    """Lines to be copied unchanged: a header, an event, cycle slips, or a blank or closing line."""
 
     lines: list[str]
     flag: int | None = None
@@ -61,11 +61,13 @@ def comments(texts: list[str], like: str) -> list[str]:
 class ObservationFile:
     """Reads an observation file record by record. Raises InputError, naming the line, if it is damaged.
 
-    Events can amend the header, so `header` describes the record that was yielded last.
+    Events can amend the header, so `header` describes the record that was yielded last. `warnings`
+    gathers the flaws that were read past.
     """
 
     def __init__(self, lines: Lines) -> None:
         self.lines = lines
+        self.warnings: set[str] = set()
         first = next((line for line in lines if line.strip()), None)
         if first is None:
             raise lines.error("is empty: give a RINEX observation file")
@@ -81,7 +83,7 @@ class ObservationFile:
                 raise ValueError(f"there is still no {END_LABEL}")
             lines.append(self.lines.take(f"the header, before {END_LABEL}"))
             self.header.read(lines[-1])
-        self.header.check()
+        self.warnings.update(self.header.check())
         old = self.header.version < 3
         self._old, self._indent, self._flag_at = (
             old,
@@ -93,7 +95,7 @@ class ObservationFile:
     def records(self) -> Iterator[Observations | Verbatim]:
         try:
             for line in self.lines:
-                if not line.strip("\x1a\r\n\t ") or label_of(line) == "COMMENT":
+                if not line.strip("\x1a\r\n\t ") or label_of(line) == "COMMENT" or is_closing(line):
                     yield Verbatim([line])
                 elif label_of(line) == VERSION_LABEL:  # files joined end to end
                     yield Verbatim(self._header(line))
@@ -113,7 +115,7 @@ class ObservationFile:
             for _ in range(count):
                 opening.append(self.lines.take(within))
                 self.header.read(opening[-1])
-            self.header.check()
+            self.warnings.update(self.header.check())
             return Verbatim(opening, flag)
         gps_s = self.header.gps_s(_calendar_s(line[:at].lstrip(">")))
         if self._old:
@@ -140,8 +142,18 @@ class ObservationFile:
 
     def _old_satellite(self, satellite: Satellite, within: str) -> Satellite:
         for left in range(len(self.header.types(satellite.id[0])), 0, -_FIELDS_IN_LINE):
-            satellite.lines.append(self._checked(self.lines.take(within), min(left, _FIELDS_IN_LINE)))
+            line = self._continuation(satellite) if satellite.lines else self.lines.take(within)
+            satellite.lines.append(self._checked(line, min(left, _FIELDS_IN_LINE)))
         return satellite
+
+    def _continuation(self, satellite: Satellite) -> str:
+        """A satellite's next line. Programs that trim a file's blank end take away the last one's."""
+        if (line := next(iter(self.lines), None)) is not None:
+            return line
+        self.warnings.add(f"the file ends before the last line of {satellite.id}, which is taken as blank")
+        end = _end(self.header_lines[0])
+        satellite.lines[-1] = _body(satellite.lines[-1]) + end
+        return end
 
     def _satellite(self, line: str, within: str) -> Satellite:
         satellite = self._named(line[:_ID], within)

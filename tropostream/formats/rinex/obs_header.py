@@ -19,6 +19,7 @@ _UTC_SCALES = "GLO", "UTC"
 _SCALE_OF_SYSTEM = {"R": "GLO", "C": "BDT"}
 _LETTERED_BANDS = {"A": "1", "B": "1", "C": "2", "D": "2"}  # version 2.12
 _SLOT = re.compile(r"R([ \d]\d) +([-+]?\d+)", re.ASCII)
+_MOST_TYPES = 999  # of one system: what the count's three columns can hold
 _LEAST_RADIUS_M = 6e6  # an unknown position is written as zeros
 
 Column = tuple[int, float | str]  # a field's index, and its change per metre or why that is unknown
@@ -78,6 +79,8 @@ class Header:
         if count.strip():
             self._listing, self._counts[system], self._types[system] = system, int(count), []
         self._types.setdefault(self._listing, []).extend(types)
+        if len(self._types[self._listing]) > _MOST_TYPES:
+            raise ValueError
 
     def _scale(self, system: str, factor: str, types: list[str]) -> None:
         if factor.strip():
@@ -89,17 +92,23 @@ class Header:
                 types = [_ANY]
         scaled_system, scale = self._scaling
         self._factors |= {(scaled_system, name): scale for name in types}
+        if len(self._factors) > _MOST_TYPES:
+            raise ValueError
 
-    def check(self) -> None:
-        """Checks the lists of observation types against their counts. Call it after a run of header lines."""
-        if not self._types:
+    def check(self) -> list[str]:
+        """Call it after a run of header lines. Gives a warning for each list of types that is miscounted.
+
+        The list is believed, since it alone says what the columns are. A record that does not fit it is still
+        an error.
+        """
+        if not (self._types and all(self._types.values())):
             raise ValueError("the header lists no observation types")
-        for system, types in self._types.items():
-            if len(types) != self._counts.get(system):
-                raise ValueError(
-                    f"the header announces {self._counts.get(system, 0)} observation types "
-                    f"{system and f'for {system} '}and lists {len(types)}"
-                )
+        return [
+            f"the header announces {self._counts.get(system, 0)} observation types "
+            f"{system and f'for {system} '}and lists {len(types)}: the list is used"
+            for system, types in self._types.items()
+            if len(types) != self._counts.get(system)
+        ]
 
     def _key(self, system: str) -> str:
         return _ANY if self.version < 3 else system

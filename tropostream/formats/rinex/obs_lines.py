@@ -1,4 +1,4 @@
-"""The lines of an observation file, unpacked from gzip and Hatanaka, and otherwise byte for byte."""
+"""The lines of an observation file, unpacked from gzip, .Z and Hatanaka, and otherwise byte for byte."""
 
 import codecs
 import subprocess
@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import IO
 
 from tropostream.errors import InputError
-from tropostream.formats.common.textfile import lines_of, read_chunks
+from tropostream.formats.common.textfile import lines_of
+from tropostream.formats.common.unpacking import CHUNK_BYTES, COMPRESS, GZIP, Expansion, read_chunks
 
 ENCODING = "latin-1"  # one character a byte, so that what is read can be written back
 
 _LONGEST_LINE = 1 << 16
-_CHUNK_BYTES = 1 << 16
 
 
 class Lines:
@@ -27,7 +27,7 @@ class Lines:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.number = self.read_bytes = 0
-        self.total_bytes = _unpacked_bytes(path)  # an estimate; 0 for a pipe
+        self.total_bytes = _unpacked_bytes(path)  # an estimate; 0 for a pipe or a .Z file
         self._compact = False
         self._lines = self._read()
 
@@ -84,7 +84,7 @@ class Lines:
         It runs the hatanaka package's program, because its Python functions hold the whole file in memory.
         """
         program = files("hatanaka.bin") / ("crx2rnx.exe" if sys.platform == "win32" else "crx2rnx")
-        pipe = subprocess.PIPE
+        pipe, expansion = subprocess.PIPE, Expansion(self.path)
         with (
             tempfile.TemporaryFile() as log,
             subprocess.Popen([str(program), "-"], stdin=pipe, stdout=pipe, stderr=log) as child,
@@ -94,8 +94,9 @@ class Lines:
             assert child.stdout
             feeding = pool.submit(_feed, child.stdin, chunks)
             try:
-                while chunk := child.stdout.read(_CHUNK_BYTES):
-                    yield chunk
+                while chunk := child.stdout.read(CHUNK_BYTES):
+                    expansion.packed_bytes = self.read_bytes
+                    yield expansion.checked(chunk)
                 status = child.wait()
             finally:
                 child.kill()
@@ -116,8 +117,8 @@ def _unpacked_bytes(path: Path) -> int:
         if path.is_file():
             size = path.stat().st_size
             with path.open("rb") as file:
-                if file.read(2) != b"\x1f\x8b":
-                    return size
+                if (magic := file.read(2)) != GZIP:
+                    return 0 if magic == COMPRESS else size
                 file.seek(-4, 2)  # gzip ends with the length
                 return max(size, int.from_bytes(file.read(4), "little"))
     return 0

@@ -34,25 +34,25 @@ class _Layout(Struct, frozen=True):
     first_gps_week: int = 0
 
 
-# For each field of `Kepler`, its DF number in the messages of GPS, BeiDou, QZSS and Galileo.
+# For each field of `Kepler`, its DF number in the messages of GPS, BeiDou, QZSS, Galileo and NavIC.
 _ELEMENTS = {
-    "sqrt_a": (92, 504, 441, 303),
-    "eccentricity": (90, 502, 439, 301),
-    "mean_anomaly_rad": (88, 500, 437, 299),
-    "delta_n_rad_s": (87, 499, 436, 298),
-    "perigee_rad": (99, 511, 448, 310),
-    "node_rad": (95, 507, 444, 306),
-    "node_rate_rad_s": (100, 512, 449, 311),
-    "inclination_rad": (97, 509, 446, 308),
-    "inclination_rate_rad_s": (79, 491, 450, 292),
-    "cuc_rad": (89, 501, 438, 300),
-    "cus_rad": (91, 503, 440, 302),
-    "crc_m": (98, 510, 447, 309),
-    "crs_m": (86, 498, 435, 297),
-    "cic_rad": (94, 506, 443, 305),
-    "cis_rad": (96, 508, 445, 307),
+    "sqrt_a": (92, 504, 441, 303, 539),
+    "eccentricity": (90, 502, 439, 301, 538),
+    "mean_anomaly_rad": (88, 500, 437, 299, 536),
+    "delta_n_rad_s": (87, 499, 436, 298, 524),
+    "perigee_rad": (99, 511, 448, 310, 541),
+    "node_rad": (95, 507, 444, 306, 540),
+    "node_rate_rad_s": (100, 512, 449, 311, 542),
+    "inclination_rad": (97, 509, 446, 308, 543),
+    "inclination_rate_rad_s": (79, 491, 450, 292, 535),
+    "cuc_rad": (89, 501, 438, 300, 529),
+    "cus_rad": (91, 503, 440, 302, 530),
+    "crc_m": (98, 510, 447, 309, 533),
+    "crs_m": (86, 498, 435, 297, 534),
+    "cic_rad": (94, 506, 443, 305, 531),
+    "cis_rad": (96, 508, 445, 307, 532),
 }
-_GPS, _BEIDOU, _QZSS, _GALILEO = (
+_GPS, _BEIDOU, _QZSS, _GALILEO, _NAVIC = (
     dict(zip(_ELEMENTS, numbers, strict=True)) for numbers in zip(*_ELEMENTS.values(), strict=True)
 )
 _IN_SEMICIRCLES = {
@@ -66,6 +66,7 @@ _IN_SEMICIRCLES = {
 }
 _LAYOUTS = {
     1019: _Layout("G", 9, 76, 93, (102,), _GPS),
+    1041: _Layout("I", 516, 517, 537, (527, 528), _NAVIC),
     1042: _Layout("C", 488, 489, 505, (515,), _BEIDOU, 8192, 1356),
     1044: _Layout("J", 429, 452, 442, (454,), _QZSS),
     1045: _Layout("E", 252, 289, 304, (314, 315), _GALILEO, 4096, 1024),

@@ -96,4 +96,4 @@ def _masked(system: str, first: int, mask: int) -> list[str]:
 def station_position(frame: bytes) -> Position | None:
     """The antenna reference point of a 1005 or 1006; None for the zeros of a station not yet surveyed."""
     x, y, z = (bits(frame, start, 38, signed=True) / 1e4 for start in (34, 74, 114))
-    return Position(*to_geodetic(x, y, z)) if x or y or z else None
+    return Position(*to_geodetic(x, y, z)) if y or z else None

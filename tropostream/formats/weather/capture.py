@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from tropostream.errors import InputError
 from tropostream.formats.common.dates import find_date, read_dates
 from tropostream.formats.common.json_input import load_json
+from tropostream.formats.common.textfile import Unended
 from tropostream.formats.common.units import Decoded
 from tropostream.formats.records import Fault, Reading
 from tropostream.formats.weather.key_value import decode_value
@@ -55,7 +56,7 @@ def _messages(lines: Iterable[str]) -> Iterator[tuple[int, str, tuple[str, Decod
             value = load_json(text.encode(), max_bytes=MAX_DOCUMENT_BYTES)
             yield number, "", ("", [value] if isinstance(value, Fault) else decode_value(value, None))
         else:
-            prefix, items = decode_line(text, None)
+            prefix, items = decode_line(text, None, ended=not isinstance(text, Unended))
             stamp = find_date(prefix) if prefix else ""
             yield number, stamp, (stamp, items)
 

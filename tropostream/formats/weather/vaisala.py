@@ -14,7 +14,7 @@ _WXT_FIELDS = {
     "Ta": (TEMPERATURE, {"C": "C", "F": "F"}),
     "Ua": (HUMIDITY, {"P": "%"}),
 }
-_WXT_VALUE = re.compile(r"(-?\d++(?:\.\d++)?)([A-Z#])")
+_WXT_VALUE = re.compile(r"(-?\d++(?:\.\d++)?)([A-Z#])", re.ASCII)
 _LABELLED = re.compile(
     r"([A-Z][A-Z0-9]{0,7}+)\s*+=\s*+([+-]?\s*+\d++(?:\.\d++)?|\*[*.]*+)\s*+"
     r"(hPa|kPa|Pa|mbar|mb|bar|mmHg|inHg|torr|psi|mmH2O|inH2O|['°]?[CF]|%RH|%)?",

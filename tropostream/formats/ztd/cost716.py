@@ -11,11 +11,12 @@ from tropostream.formats.records import Fault, Position, Reading
 from tropostream.formats.ztd.message import Row, usable_sigma
 from tropostream.geodesy.times import DAY_S
 
-_SAMPLE = re.compile(r" *(\d\d?) +(\d\d?) +(\d\d?) +[0-9A-Fa-f]{8}(.*)", re.ASCII)
+_SAMPLE = re.compile(r" *(\d\d?) +(\d\d?) +(\d\d?) +([0-9A-Fa-f]{8})(.*)", re.ASCII)
 _START = re.compile(r" *(\d\d?-[A-Za-z]{3}-\d{4} +\d\d?:\d\d:\d\d)", re.ASCII)
 _PLACE = re.compile(r" *" + r" +".join([r"(-?\d{1,5}\.\d+)"] * 4), re.ASCII)
 _COUNT_OR_SLANT = re.compile(r" *(?:-?\d+ *$|[A-Z][ \d]\d\d?[ \d*-])", re.ASCII)
 _HEADER_LINES = 8  # after the one that names the format
+_POOR_DELAY, _NO_CONFIDENCE = 1 << 6, 0xFFFFFFFF  # in a sample's confidence word
 _WIDTH = 7
 _VALUES = 7  # total delay, its sigma, wet delay, water vapour, pressure, temperature, humidity
 
@@ -65,7 +66,7 @@ class _Block:
             lat_deg, lon_deg, height_m, altitude_m = map(float, place.groups())
             # Writers with no geoid repeat the height, or put zero or a marker in its place.
             has_geoid = altitude_m != 0 and 0 < abs(height_m - altitude_m) < 120
-            if abs(lat_deg) <= 90:
+            if abs(lat_deg) <= 90 and (lat_deg or lon_deg):
                 self._position = Position(lat_deg, lon_deg, height_m, altitude_m if has_geoid else None)
 
     def row(self, sample: re.Match[str]) -> Row:
@@ -76,7 +77,9 @@ class _Block:
         of_day_s = hour * 3600 + minute * 60 + second
         if of_day_s > DAY_S or minute > 59 or second > 60:
             raise ValueError("no such time of day")
-        ztd_mm, sigma_mm, _, _, pressure_hpa, temperature_k, humidity_pct = _values(sample[4])
+        ztd_mm, sigma_mm, _, _, pressure_hpa, temperature_k, humidity_pct = _values(sample[5])
+        if (confidence := int(sample[4], 16)) != _NO_CONFIDENCE and confidence & _POOR_DELAY:
+            ztd_mm = None
         # Samples carry no date, and run forward through midnight. One a little out of order stays in its day.
         time = self._latest + (of_day_s - self._latest + DAY_S / 4) % DAY_S - DAY_S / 4
         self._latest = max(self._latest, time)
@@ -100,7 +103,9 @@ def _values(text: str) -> list[float | None]:
     """
     fields = [text[at : at + _WIDTH] for at in range(0, _VALUES * _WIDTH, _WIDTH)]
     if not all(field[-2:-1] in (".", "*") for field in fields):
-        fields = text.split()[:_VALUES]
+        fields = text.split()[: _VALUES + 1]
+        if len(fields) == _VALUES and "." not in fields[-1][:-1]:
+            raise ValueError("the sample is cut short")
     if len(fields) < _VALUES:
         raise ValueError(f"a sample needs at least {_VALUES} values")
-    return [None if value is None or value < 0 else value for value in map(to_number, fields)]
+    return [None if value is None or value < 0 else value for value in map(to_number, fields[:_VALUES])]

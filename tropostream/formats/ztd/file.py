@@ -5,11 +5,13 @@ from contextlib import closing
 from itertools import chain, islice
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from tropostream.errors import InputError
 from tropostream.formats.common.json_input import load_json
-from tropostream.formats.common.stations_csv import same_station
+from tropostream.formats.common.stations_csv import folded, same_station
 from tropostream.formats.common.table import HEADER_WITHIN_LINES, Table, find_header
-from tropostream.formats.common.textfile import read_lines
+from tropostream.formats.common.textfile import Unended, read_lines
 from tropostream.formats.records import Fault
 from tropostream.formats.weather.capture import MAX_DOCUMENT_BYTES, documents
 from tropostream.formats.weather.line import JSON_START
@@ -17,9 +19,14 @@ from tropostream.formats.ztd.cost716 import is_cost716, read_cost716
 from tropostream.formats.ztd.message import GnssDelay, Row, decode_json, decode_ztd_line
 from tropostream.formats.ztd.sinex_tro import is_sinex_tro, read_sinex_tro
 from tropostream.formats.ztd.table import COLUMNS, REQUIRED, read_ztd_table
+from tropostream.geodesy.times import rfc3339
 
 __all__ = ["is_product", "read_ztd", "rows_of", "same_station"]
 
+# A sigma outside these is in the wrong unit, or marks a delay that was not estimated.
+LEAST_SIGMA_M, MOST_SIGMA_M = 1e-5, 0.9
+
+_STATUS_DECIMALS = 4
 _STATUS_LINES = ("$TROP,", "$POS,", "$CLK,", "$SAT,")
 
 
@@ -61,15 +68,37 @@ def rows_of(
     """The rows of a file that opens with `head`; None, with `rest` untouched, if it is no delay file."""
     lines = chain(head, rest)
     if is_sinex_tro(head):
-        return read_sinex_tro(path, lines, on_fault)
+        return _checked(path, read_sinex_tro(path, lines, on_fault), on_fault)
     if is_cost716(head):
-        return read_cost716(path, lines, on_fault)
+        return _checked(path, read_cost716(path, lines, on_fault), on_fault)
     not_json = ["" if JSON_START.match(line) else line for line in head]
     if header := find_header(not_json, path, COLUMNS, REQUIRED):
-        return read_ztd_table(Table(path, lines, header, on_fault), date_order, weather=weather)
+        rows = read_ztd_table(Table(path, lines, header, on_fault), date_order, weather=weather)
+        return _checked(path, rows, on_fault)
     if any(line.lstrip().startswith(_STATUS_LINES) or '"ztd_m"' in line.lower() for line in head):
-        return _messages(path, lines, on_fault)
+        return _checked(path, _messages(path, lines, on_fault), on_fault)
     return None
+
+
+def _checked(path: Path, rows: Iterator[Row], on_fault: Callable[[Fault], None]) -> Iterator[Row]:
+    """The rows, with each station as it was first spelled, and without the delays whose sigma is absurd."""
+    spellings: dict[str, str] = {}
+    for row in rows:
+        if row.station and (name := spellings.setdefault(folded(row.station), row.station)) != row.station:
+            row = replace(row, station=name)
+        if (
+            row.ztd_m is not None
+            and row.sigma_m is not None
+            and not LEAST_SIGMA_M <= row.sigma_m <= MOST_SIGMA_M
+        ):
+            what = f"the delay of {rfc3339(row.time)} has a sigma of {row.sigma_m:g} m"
+            on_fault(Fault("bad_value", f"{path}: {what}, and is not used: check the sigma's unit"))
+            row = replace(row, ztd_m=None, sigma_m=None)
+        yield row
+
+
+def _is_cut_status(line: str) -> bool:
+    return line.startswith("$TROP") and len(line.rpartition(",")[2].partition(".")[2]) < _STATUS_DECIMALS
 
 
 def _messages(path: Path, lines: Iterable[str], on_fault: Callable[[Fault], None]) -> Iterator[Row]:
@@ -78,6 +107,8 @@ def _messages(path: Path, lines: Iterable[str], on_fault: Callable[[Fault], None
         if "\n" in text or text.startswith("["):
             value = load_json(text.encode(), max_bytes=MAX_DOCUMENT_BYTES)
             items = [value] if isinstance(value, Fault) else decode_json(value, zoneless_utc=True)
+        elif isinstance(text, Unended) and _is_cut_status(text):
+            items = [Fault("truncated", "the file ends inside a $TROP line")]
         else:
             items = decode_ztd_line(text, zoneless_utc=True)
         for item in items:

@@ -3,13 +3,13 @@
 import re
 from calendar import isleap
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from pathlib import Path
 
 from msgspec.structs import replace
 
 from tropostream.errors import InputError
 from tropostream.formats.common.stations_csv import folded, position_at, short_name
+from tropostream.formats.common.textfile import Unended
 from tropostream.formats.common.units import to_number
 from tropostream.formats.records import Fault, Position
 from tropostream.formats.ztd.message import Row, usable_sigma
@@ -19,9 +19,9 @@ _EPOCH = re.compile(r"(\d\d|\d{4}):(\d{3}):(\d{5})", re.ASCII)
 _NAMES = re.compile(r"(?:SOLUTION[ _]FIELDS[ _]\d|TROPO PARAMETERS? NAMES) (.*)")
 _UNITS = re.compile(r"TROPO PARAMETERS? UNITS (.*)")
 _DECIMAL = r"(-?\d{1,9}\.\d+)"
-_XYZ = re.compile(r" ?".join([r"(-?\d{1,7}\.\d{1,5})"] * 3))
-_DEGREES = re.compile(rf" {_DECIMAL} {_DECIMAL} {_DECIMAL}(?: {_DECIMAL})?$")
-_SEXAGESIMAL = re.compile(r" (-?\d{1,3}) (\d\d?) (\d\d?\.\d+)" * 2 + rf" {_DECIMAL}$")
+_XYZ = re.compile(r" ?".join([r"(-?\d{1,7}\.\d{1,5})"] * 3), re.ASCII)
+_DEGREES = re.compile(rf" {_DECIMAL} {_DECIMAL} {_DECIMAL}(?: {_DECIMAL})?$", re.ASCII)
+_SEXAGESIMAL = re.compile(r" (-?\d{1,3}) (\d\d?) (\d\d?\.\d+)" * 2 + rf" {_DECIMAL}$", re.ASCII)
 # Seconds by which each time system is behind GPS time; None for UTC, which GLONASS epochs are given in.
 _BEHIND_GPS_S = {
     **dict.fromkeys(("G", "GPS", "GPST", "E", "GAL", "J", "QZS"), 0.0),
@@ -30,6 +30,10 @@ _BEHIND_GPS_S = {
     "TAI": -19.0,
 }
 _MM_PER_M = 1000.0
+_NAMED_UNITS = {"M": 1.0, "CM": 100.0, "MM": _MM_PER_M}
+_SIGMA_NAMES = ("STDDEV", "STDEV", "SIG")
+_LEAST_TOTAL_M, _MOST_TOTAL_M = 0.1, 10.0  # a total outside these is in another unit than the header says
+_LEAST_SIGMA_M, _MOST_SIGMA_M = 5e-5, 0.1  # what a converged solution can have
 
 
 def is_sinex_tro(lines: Iterable[str]) -> bool:
@@ -52,6 +56,8 @@ def read_sinex_tro(path: Path, lines: Iterable[str], on_fault: Callable[[Fault],
                 header.add(block, text)
             elif text[0] == "*":
                 header.add_heading(text.upper().split())
+            elif isinstance(line, Unended):
+                raise ValueError("the last line is half written")
             else:
                 yield header.row(text.split())
         except LookupError as error:
@@ -115,31 +121,59 @@ class _Header:
         if not set(parts) <= set(self._names):
             raise LookupError("the header names no total delay: TROTOT, or TRODRY and TROWET, is needed")
         columns = [self._names.index(part) for part in parts]
-        # A line cut short could end inside the delay, so the field after it must have begun.
-        if len(words) - 2 < min(columns[-1] + 2, len(self._names)):
+        after = columns[-1] + 1
+        has_sigma = after < len(self._names) and self._names[after] in _SIGMA_NAMES
+        # A line cut short could end inside the last value wanted, so the field after that must have begun.
+        if len(words) - 2 < min(after + has_sigma + 1, len(self._names)):
             raise ValueError(f"a solution needs a station, an epoch and {len(self._names)} values")
         values = [self._metres(words, at) for at in columns]
-        after = columns[-1] + 1
-        sigma_m = None
-        if self._names[after : after + 1] in (["STDDEV"], ["STDEV"], ["SIG"]):
-            with suppress(ValueError):
-                sigma_m = usable_sigma(self._metres(words, after))
         ztd_m = None if None in values else round(sum(value or 0.0 for value in values), 7)
+        if ztd_m and not _LEAST_TOTAL_M < ztd_m < _MOST_TOTAL_M:
+            raise ValueError(f"the total delay reads as {ztd_m:g} m: check TROPO PARAMETER UNITS")
+        sigma_m = self._sigma_m(words[2 + after], after) if has_sigma else None
         position = self._positions.get(folded(words[0])) or self._positions.get(short_name(words[0]))
         return Row(words[0], self._time(words[1]), ztd_m, sigma_m, position)
 
     def _metres(self, words: list[str], at: int) -> float | None:
         """A value in metres. A negative one means missing, but noise can take TROWET just below zero."""
         try:
-            value = to_number(words[2 + at])
-            per_m = to_number(self._units[at]) if at < len(self._units) else _MM_PER_M
+            value, per_m = to_number(words[2 + at]), self._per_m(at)
         except ValueError:
             raise ValueError(f"{self._names[at]} or its unit is not a number") from None
         if value is None or value < (-99 if self._names[at] == "TROWET" else 0):
             return None
-        if per_m is None or per_m < 1e-3:
-            raise LookupError(f"TROPO PARAMETER UNITS gives {self._names[at]} no scale, such as 1e+03")
         return round(value / per_m, 7)
+
+    def _scale(self, at: int) -> float | None:
+        """The number that the header gives as a column's unit. Raises ValueError if it is none."""
+        if at >= len(self._units):
+            return _MM_PER_M
+        return _NAMED_UNITS.get(self._units[at]) or to_number(self._units[at].replace("D", "E"))
+
+    def _per_m(self, at: int) -> float:
+        """A delay's units in a metre. None is written in kilometres, so 1e-03 means the same as 1e+03."""
+        scale = self._scale(at)
+        if scale is None or scale < 1e-6:
+            raise LookupError(f"TROPO PARAMETER UNITS gives {self._names[at]} no scale, such as 1e+03")
+        return max(scale, 1 / scale)
+
+    def _sigma_m(self, text: str, at: int) -> float | None:
+        """A sigma in its own unit if that is believable, and otherwise in the unit of its delay.
+
+        Some producers write the sigma like its delay, and put its resolution (1.0e-1) in place of its unit.
+        """
+        if not text.strip("*"):
+            raise ValueError("the sigma overflows its field, so the delay is not used")
+        try:
+            value, scale = usable_sigma(to_number(text)), self._scale(at)
+        except ValueError:
+            raise ValueError("the sigma or its unit is not a number") from None
+        if value is None:
+            return None
+        like_delay = self._per_m(at - 1)
+        scales = [scale, like_delay] if scale is not None and scale >= 1 else [like_delay]
+        believable = [each for each in scales if _LEAST_SIGMA_M <= value / each <= _MOST_SIGMA_M]
+        return round(value / (believable or scales)[0], 12)
 
     def _time(self, text: str) -> float:
         match = _EPOCH.fullmatch(text)
@@ -167,7 +201,7 @@ def _site_id(text: str) -> Position | None:
         position = Position(float(match[2]), float(match[1]), float(match[3]))
     else:
         return None
-    if abs(position.lat_deg) > 90 or not (position.lat_deg or position.lon_deg):
+    if abs(position.lat_deg) > 90 or not position.is_set:
         return None
     return replace(position, lon_deg=position.lon_deg - 360) if position.lon_deg > 180 else position
 

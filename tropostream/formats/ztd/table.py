@@ -30,6 +30,7 @@ def read_ztd_table(table: Table, date_order: str | None, *, weather: bool) -> It
         cells = [row[name] for name in placing]
         if cells != placed_by:
             position, placed_by = position_in(table, line, row), cells
+            position = position if position and position.is_set else None
         yield Row(
             row.get("station") or None,
             time,

@@ -11,12 +11,22 @@ import msgspec
 from msgspec import inspect
 
 from tropostream.errors import ConfigError, InputError
+from tropostream.formats.common.atomic_write import printable
 from tropostream.formats.common.textfile import read_lines
 
 MAX_CHARACTERS = 32 << 20  # 10,000 stations take about one million
+MAX_DEPTH = 16  # of a dotted key, or of tables and lists within each other
+MAX_PARTS = 500_000  # dots, brackets and braces outside strings; 10,000 stations take under 100,000
 
 T = TypeVar("T")
 
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?|'
+    r"'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_DEPTH}}}")
+_TOO_DEEP = "is nested too deeply to be a configuration"
 _URL_PARTS = ("host", "port", "tls", "mountpoint", "device", "baud", "bytesize", "parity", "stopbits")
 _PLAIN_WORDS = {
     "`object | str`": "text in quotes or a [table]",
@@ -41,14 +51,49 @@ def read_toml(path: Path) -> dict[str, Any]:
                 raise ConfigError(
                     f"{path}: is larger than {MAX_CHARACTERS >> 20} MiB: is it a configuration?"
                 )
-        return tomllib.loads("\n".join(lines))
+        text = "\n".join(lines)
+        _check_cost(path, text)
+        document = tomllib.loads(text)
     except InputError as error:
         raise ConfigError(str(error)) from None
     except ValueError as error:
         hint = "text needs straight quotes, and decimals a point"
         raise ConfigError(f"{path}: is not valid TOML: {error}; {hint}") from None
     except RecursionError:
-        raise ConfigError(f"{path}: is nested too deeply to be a configuration") from None
+        raise ConfigError(f"{path}: {_TOO_DEEP}") from None
+    _check_values(path, document, "", 0)
+    return document
+
+
+def _check_cost(path: Path, text: str) -> None:
+    """Refuses what would take the parser huge memory. A dotted key costs it the square of its length."""
+    bare = _STRING_OR_COMMENT.sub(lambda found: "x" + "\n" * found[0].count("\n"), text)
+    if key := _LONG_KEY.search(bare):
+        line = bare.count("\n", 0, key.start()) + 1
+        raise ConfigError(f"{path}: the key on line {line} has more than {MAX_DEPTH} parts: it {_TOO_DEEP}")
+    if sum(map(bare.count, ".[{")) > MAX_PARTS:
+        raise ConfigError(f"{path}: has more than {MAX_PARTS:,} dots and brackets: is it a configuration?")
+
+
+def _check_values(path: Path, value: object, where: str, depth: int) -> None:
+    """Refuses deep nesting, and a NUL in any text, which no path, host name or topic can hold."""
+    if depth > MAX_DEPTH:
+        raise ConfigError(f"{path}: {_TOO_DEEP}")
+    if isinstance(value, str) and "\0" in value:
+        raise ConfigError(f"{path}: {printable(where)}: holds a NUL character: remove it")
+    if isinstance(value, dict):
+        for key, each in value.items():
+            for part in (key, each):
+                _check_values(path, part, f"{where}.{key[:80]}" if where else key[:80], depth + 1)
+    elif isinstance(value, list):
+        for index, each in enumerate(value):
+            _check_values(path, each, where + _member(each, index), depth + 1)
+
+
+def _member(value: object, index: int) -> str:
+    """How a message names one member of a list."""
+    name = value.get("id") if isinstance(value, dict) else None
+    return f" {name[:200]!r}" if isinstance(name, str) else f" no. {index + 1}"
 
 
 def convert(document: dict[str, Any], kind: type[T]) -> T:
@@ -66,7 +111,7 @@ def convert(document: dict[str, Any], kind: type[T]) -> T:
         if isinstance(step, str):
             where += f".{step}" if where else step
         else:
-            where += f" {value['id']!r}" if isinstance(value, dict) and "id" in value else f" no. {step + 1}"
+            where += _member(value, step)
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
         problem = _unknown_key(unknown[1], expected, root, ".".join(s for s in steps if isinstance(s, str)))
     else:

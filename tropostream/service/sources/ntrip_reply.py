@@ -13,6 +13,8 @@ _STATUS = re.compile(rb"(HTTP/1\.[01]|ICY) +(\d{3})\b")
 _CHUNK_SIZE = re.compile(rb"([0-9A-Fa-f]+)[ \t]*(?:;.*)?")
 _ICY_LINE = re.compile(rb"(?:[A-Za-z][A-Za-z-]{0,63}:[ -~]{0,255})?\r?\n")
 _ICY_LINE_BEGUN = re.compile(rb"[A-Za-z][A-Za-z-]{0,63}|(?:[A-Za-z][A-Za-z-]{0,63}:[ -~]{0,255})?\r?")
+_TABLE_STARTS = (b"STR;", b"CAS;", b"NET;", b"ENDSOURCETABLE", b"SOURCETABLE")
+_MOST_HELD_BYTES = 32
 _NO_MOUNTPOINT = State.WRONG_MOUNTPOINT, "the caster has no such mountpoint, or its station is off the air"
 _NO_LOGIN = State.WRONG_PASSWORD, "the caster refuses the username or password"
 _REFUSALS = {
@@ -36,6 +38,8 @@ class Reply:
         self._header_room = MAX_HEADER_BYTES
         self._chunked = False
         self._chunk_left = 0
+        self._has_length = self._says_data = False
+        self._opening: bytes | None = b""  # the body, until it has shown that it is no source table
 
     def feed(self, data: bytes) -> Iterator[bytes]:
         """Yields b"" once, when the request is accepted, and then payload. Raises SourceError."""
@@ -44,8 +48,23 @@ class Reply:
             accepted = self.accepted
             if (payload := self._step()) is None:
                 return
-            if payload or self.accepted != accepted:
+            if payload and self._opening is not None:
+                payload = self._past_opening(self._opening + payload)
+            if self.accepted != accepted:
+                yield b""
+            if payload:
                 yield payload
+
+    def _past_opening(self, body: bytes) -> bytes:
+        """Some casters answer a wrong mountpoint with status 200 and their source table as plain text."""
+        text = body.lstrip(b"\r\n")
+        if text.startswith(_TABLE_STARTS):
+            raise SourceError(*_NO_MOUNTPOINT)
+        if len(body) < _MOST_HELD_BYTES and any(start.startswith(text) for start in _TABLE_STARTS):
+            self._opening = body
+            return b""
+        self._opening, self.accepted = None, True
+        return body
 
     def _take(self, count: int) -> bytes:
         taken, self._buffer = self._buffer[:count], self._buffer[count:]
@@ -98,10 +117,15 @@ class Reply:
             return None
         name, _, value = line.lower().partition(b":")
         if not line:
-            self.accepted = True
+            # A stream has no length, so a body with one is accepted only once it has begun.
+            self.accepted = self._says_data or not self._has_length
             self._step = self._chunk_size if self._chunked else self._plain
+        elif name == b"content-length":
+            self._has_length = bool(value.strip(b" 0"))
         elif name == b"transfer-encoding":
             self._chunked = b"chunked" in value
+        elif name == b"content-type" and b"gnss/data" in value:
+            self._says_data = True
         elif name == b"content-type" and b"gnss/sourcetable" in value:
             raise SourceError(*_NO_MOUNTPOINT)
         elif name == b"content-type" and b"text/html" in value:
