@@ -74,12 +74,12 @@ def slant_batch(jobs: Sequence[Job], found: Directions, observer: Observer) -> S
 
 def _above_mask(jobs: Sequence[Job], found: Directions, observer: Observer) -> NDArray[np.intp]:
     """The satellites that are above their station's mask, and within its mapping function's reach."""
-    masks_deg = np.array([job.station.settings.sky.elevation_mask_deg for job in jobs])
-    lowest_deg = np.array([job.delays.model.function.lowest_deg for job in jobs])
-    wanted = np.flatnonzero(found.elevation_deg >= masks_deg[found.owner])
-    if (lowest_deg <= masks_deg).all():
+    masks_deg = [job.station.settings.sky.elevation_mask_deg for job in jobs]
+    lowest_deg = [job.delays.model.function.lowest_deg for job in jobs]
+    wanted = np.flatnonzero(found.elevation_deg >= np.array(masks_deg)[found.owner])
+    if max(lowest_deg) <= min(masks_deg):
         return wanted
-    low = found.elevation_deg[wanted] < lowest_deg[found.owner[wanted]]
+    low = found.elevation_deg[wanted] < np.array(lowest_deg)[found.owner[wanted]]
     _too_low(jobs, found, wanted[low], observer)
     return wanted[~low]
 

@@ -106,11 +106,11 @@ class DirectionFinder:
     ) -> None:
         owner, reported = found.owner[pick], found.elevation_deg[pick]
         habits = [receiver.habits for receiver in receivers]
-        travel_deg = np.array(list(map(_travel_deg, receivers, jobs)))
+        travel_deg = list(map(_travel_deg, receivers, jobs))
         slots = np.array(list(map(self._slot, receivers)))
         moved_deg = None
-        if travel_deg.any():
-            north_deg, east_deg = travel_deg[owner].T
+        if any(map(any, travel_deg)):
+            north_deg, east_deg = np.array(travel_deg)[owner].T
             azimuth = np.radians(found.azimuth_deg[pick])
             parallax = 1 + _PARALLAX * np.sin(np.radians(reported))
             moved_deg = parallax * (north_deg * np.cos(azimuth) + east_deg * np.sin(azimuth))
