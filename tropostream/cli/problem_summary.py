@@ -32,8 +32,8 @@ class ProblemSummary(Observer):
         self.count(reason, detail)
 
     def verdict(self, station: Station, verdict: Verdict) -> None:
-        if verdict.status == "rejected":
-            self.count(f"{verdict.quantity} rejected ({verdict.reason})", verdict.detail)
+        if verdict.status in ("suspect", "rejected"):
+            self.count(f"{verdict.quantity} {verdict.status} ({verdict.reason})", verdict.detail)
 
     def ignored(self, reason: str, count: int) -> None:
         self.count(

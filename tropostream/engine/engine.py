@@ -1,8 +1,8 @@
 """Records in, results out. The live service, `replay` and the tests all drive this one class."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Sequence
+from typing import Concatenate, ParamSpec
 
 from msgspec.structs import replace
 
@@ -37,8 +37,30 @@ _REMOTE_LIFE_S = 3 * ZENITH_REFRESH_S
 _EARLY_READINGS = 8
 
 
+P = ParamSpec("P")
+
+
+def _isolated(
+    method: Callable[Concatenate["Engine", Station, P], None],
+) -> Callable[Concatenate["Engine", Station, P], None]:
+    """Whatever a method raises for one station goes to the observer, and costs no other station."""
+
+    def guarded(engine: "Engine", station: Station, /, *args: P.args, **kwargs: P.kwargs) -> None:
+        try:
+            method(engine, station, *args, **kwargs)
+        except DomainError as error:
+            engine._observer.dropped(station, "outside_model", str(error))
+        except Exception as error:
+            engine._observer.crashed(station, error)
+
+    return guarded
+
+
 class Engine:
-    """Input goes in through the `take_` methods, and `drain` hands over the results."""
+    """Input goes in through the `take_` methods, and `drain` hands over the results.
+
+    All work for one station is done in a method that is `_isolated`.
+    """
 
     def __init__(
         self,
@@ -78,6 +100,7 @@ class Engine:
         self._retire(self.stations.pop(station.id))
         self._results.append(StationRemoved(station))
 
+    @_isolated
     def resume(self, station: Station, chain: Chain, now: float) -> None:
         """Go on from a chain that a checkpoint has given."""
         chain.forget_after(now + FUTURE_S)
@@ -96,6 +119,7 @@ class Engine:
 
     # Input
 
+    @_isolated
     def take_record(self, station: Station, record: Record, now: float) -> None:
         """Anything from a receiver."""
         if isinstance(record, Epoch):
@@ -125,6 +149,7 @@ class Engine:
         else:
             self.take_measurements(station, [record], now)
 
+    @_isolated
     def take_measurements(self, station: Station, records: Sequence[Measurement], now: float) -> None:
         """Records for any stage of the chain. Those that come together get one zenith message."""
         time = None
@@ -133,6 +158,7 @@ class Engine:
         if time is not None:
             self._update_zenith(station, time, now)
 
+    @_isolated
     def take_profiles(
         self, station: Station, traced: list[TracedProfile], site: Site, now: float | None
     ) -> None:
@@ -153,6 +179,7 @@ class Engine:
 
     # The passing of time
 
+    @_isolated
     def make_epoch(self, station: Station, time: float, now: float) -> None:
         """An epoch with every satellite that has a usable ephemeris, for a station with no receiver."""
         orbits = self.ephemerides.at(gps_from_utc(time))
@@ -161,16 +188,12 @@ class Engine:
     def review(self, stations: Iterable[Station], now: float) -> None:
         """Make a zenith message for each station that time or its neighbours have changed."""
         for station in stations:
-            if station.delays is not None and not _zenith_stands(station, station.delays, now):
-                self._update_zenith(station, now, now)
+            self._review(station, now)
 
     def forget_after(self, now: float) -> None:
         """The host's clock has jumped: what it stamped before may now lie in the future."""
         for station in self.stations.values():
-            if station.delays is not None:
-                station.delays.chain.forget_after(now)
-            if station.zenith_time > now:
-                self._network.withdraw(station.id)
+            self._forget_after(station, now)
 
     # Results
 
@@ -180,6 +203,18 @@ class Engine:
             self._compute()
         results, self._results = self._results, []
         return results
+
+    @_isolated
+    def _review(self, station: Station, now: float) -> None:
+        if station.delays is not None and not _zenith_stands(station, station.delays, now):
+            self._update_zenith(station, now, now)
+
+    @_isolated
+    def _forget_after(self, station: Station, now: float) -> None:
+        if station.zenith_time > now:
+            self._network.withdraw(station.id)
+        if station.delays is not None:
+            station.delays.chain.forget_after(now)
 
     def _retire(self, station: Station) -> None:
         self._jobs.pop(station, None)
@@ -199,25 +234,17 @@ class Engine:
             station.early.append(record)
             return None
         chain = station.delays.chain
-        try:
-            verdicts = chain.take(record, time)
-        except DomainError as error:
-            self._outside(station, error)
-            return None
-        for verdict in verdicts:
+        for verdict in chain.take(record, time):
             self._observer.verdict(station, verdict)
         if not isinstance(record, Reading) and now - time < GNSS_LIFE_S:
             time = now  # a late delay changes the current estimate, so its message is stamped now
         # Nor may a late reading put an older message in the place of the retained one.
         return max(time, chain.stage(SurfaceWeather).last_time or time)
 
+    @_isolated
     def _update_zenith(self, station: Station, time: float, now: float) -> None:
         assert station.delays is not None
-        try:
-            station.zenith = station.delays.zenith(station.id, time)
-        except DomainError as error:
-            self._outside(station, error)
-            return
+        station.zenith = station.delays.zenith(station.id, time)
         station.zenith_at, station.zenith_time = now, time
         if station.configured:
             self._network.hear(station.zenith, time)
@@ -226,9 +253,8 @@ class Engine:
     def _locate(self, station: Station, position: Position, time: float | None) -> bool:
         try:
             station.locate(position, time)
-        except DomainError as error:
-            self._outside(station, error)
-            return False
+        except DomainError:
+            raise
         except ValueError as error:
             self._observer.dropped(station, "bad_position", f"the receiver's {error}")
             return False
@@ -245,14 +271,8 @@ class Engine:
             self.take_measurements(station, [station.early.popleft()], now)
         if station.zenith is None:
             self._update_zenith(station, now, now)
-        try:
-            delays = site_delays.for_epoch(epoch.time, now)
-            base = (
-                self._base(station, name, epoch.time, now) if (name := epoch.base or station.base) else None
-            )
-        except DomainError as error:
-            self._outside(station, error)
-            return
+        delays = site_delays.for_epoch(epoch.time, now)
+        base = self._base(station, name, epoch.time, now) if (name := epoch.base or station.base) else None
         if station in self._jobs:  # its arcs must take its epochs in turn
             self._compute()
         self._jobs[station] = Job(
@@ -280,14 +300,22 @@ class Engine:
 
     def _compute(self) -> None:
         jobs, self._jobs = list(self._jobs.values()), {}
+        try:
+            self._answer(jobs)
+        except Exception:  # each is tried alone, so that only the one at fault is lost
+            for job in jobs:
+                self._answer_alone(job.station, job)
+
+    @_isolated
+    def _answer_alone(self, _station: Station, job: Job) -> None:
+        self._answer([job])
+
+    def _answer(self, jobs: list[Job]) -> None:
         directions = self._directions.find(jobs)
-        for reason, count in directions.ignored.items():
-            self._observer.ignored(reason, count)
         if (batch := slant_batch(jobs, directions, self._observer)).epochs:
             self._results.append(batch)
-
-    def _outside(self, station: Station, error: DomainError) -> None:
-        self._observer.dropped(station, "outside_model", str(error))
+        for reason, count in directions.ignored.items():
+            self._observer.ignored(reason, count)
 
 
 def _zenith_stands(station: Station, delays: SiteDelays, now: float) -> bool:
@@ -297,8 +325,6 @@ def _zenith_stands(station: Station, delays: SiteDelays, now: float) -> bool:
         return False
     if station.zenith_time <= now <= delays.chain.steady_until:
         return True
-    with suppress(DomainError):  # it is counted when the new message is tried
-        estimate = delays.chain.estimate(Clocks.both(now))
-        same = estimate.source == last.source and estimate.qc == last.qc
-        return same and abs(estimate.ztd_m - last.ztd_m) <= _NEWS_M
-    return False
+    estimate = delays.chain.estimate(Clocks.both(now))
+    same = estimate.source == last.source and estimate.qc == last.qc
+    return same and abs(estimate.ztd_m - last.ztd_m) <= _NEWS_M

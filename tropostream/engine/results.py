@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import asdict, replace
 from numpy.typing import NDArray
 
 from tropostream.atmosphere.common.numeric import Array
@@ -46,6 +47,17 @@ class SlantBatch(Struct, frozen=True, kw_only=True):
     slant_m: Array
     sigma_m: Array
 
+    def singly(self) -> list["SlantBatch"]:
+        """A batch for each epoch, for an output that has failed on them together."""
+        columns = {name: column for name, column in asdict(self).items() if name != "epochs"}
+        return [
+            SlantBatch(
+                epochs=[replace(each, start=0, stop=each.stop - each.start)],
+                **{name: column[each.start : each.stop] for name, column in columns.items()},
+            )
+            for each in self.epochs
+        ]
+
 
 class NewEphemeris(Struct, frozen=True):
     """A configured station's stream has brought one that was not known."""
@@ -78,7 +90,11 @@ class Observer:
         """Input was read, and could not be answered."""
 
     def verdict(self, station: Station, verdict: Verdict) -> None:
-        """A weather value or a GNSS delay was checked."""
+        """An input was checked."""
 
     def ignored(self, reason: str, count: int) -> None:
         """`count` satellites had no usable ephemeris, for `reason`."""
+
+    def crashed(self, station: Station | None, error: Exception) -> None:
+        """A bug of ours has cost this station one input. An observer that returns lets the others go on."""
+        raise error

@@ -20,6 +20,7 @@ from tropostream.engine.zenith.chain import Chain
 from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
 from tropostream.engine.zenith.profile import NewProfiles, Profiles
 from tropostream.engine.zenith.profile_series import SWAP_S, TracedProfile
+from tropostream.errors import DomainError
 from tropostream.formats.messages import RAYTRACE, Gradient, Mapping, ModelNames, Zenith
 from tropostream.geodesy.look_angles import Horizon
 from tropostream.geodesy.site import Site
@@ -27,6 +28,7 @@ from tropostream.geodesy.times import rfc3339
 
 # Between readings the zenith delay moves by micrometres a second, so this long a run of epochs shares one.
 _WEATHER_STEP_S = 10.0
+_MOST_ZTD_M = 4.0
 
 
 class Summary(Struct, frozen=True, kw_only=True):
@@ -151,6 +153,7 @@ class SiteDelays:
             ztd_m=round(delays.summary.zhd_m + delays.summary.zwd_m, 4),
             qc=estimate.qc,
             reason=estimate.reasons,
+            detail=estimate.details,
             origin=estimate.origin,
             age_s=delays.ages_s(time),
             pressure_hpa=round(estimate.pressure_hpa, 2),
@@ -175,6 +178,8 @@ class SiteDelays:
         return _Cached(delays=delays, revision=self.chain.revision, start=start, end=end)
 
     def _delays(self, estimate: ZenithEstimate, epoch_time: float) -> Delays:
+        if not (0 < estimate.ztd_m < _MOST_ZTD_M and estimate.ztd_sigma_m < _MOST_ZTD_M):  # NaN fails too
+            raise DomainError("its inputs give no possible zenith delay")
         function, site, usual = self._model.mapping, self.chain.site, estimate.usual.climate
         if epoch_time != self._mapping_for:
             coefficients = coefficients_at(self._fraction, site, epoch_time)

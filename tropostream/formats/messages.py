@@ -103,6 +103,7 @@ class Zenith(_Message, frozen=True, kw_only=True):
     lon_deg: float
     height_m: Annotated[float, Meta(description="Of the antenna, above the WGS 84 ellipsoid.")]
     geoid_m: Annotated[float, Meta(description="As used: height_m less this is above sea level.")]
+    detail: Annotated[dict[str, str], Meta(description="The likely mistake behind each reason.")] = {}
     own: OwnTotal | None = None
 
 

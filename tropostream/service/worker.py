@@ -123,7 +123,7 @@ class Worker(Session):
             if not self._exchange.hear(topic, payload):
                 self._router.route(topic, payload, retained, time.time(), self.client.drained_at)
         except Exception as error:  # it must not cost the messages behind it
-            self._problems.crashed(error)
+            self._problems.crashed(None, error)
         self._batch_loop.wake()
 
     def on_oversize(self, topic: str, size: int) -> None:

@@ -20,10 +20,15 @@ class Suspicion(Struct, frozen=True):
 
     checked_at: float | None = None
     distrusted_at: float | None = None
+    detail: str = ""
 
     @property
     def distrusted(self) -> bool:
         return self.distrusted_at is not None
+
+    @property
+    def verdict(self) -> Verdict | None:
+        return Verdict("pressure", "rejected", "neighbours", self.detail) if self.distrusted else None
 
 
 class Neighbourhood:
@@ -70,7 +75,9 @@ class Neighbourhood:
         miss = self.network.check_barometer(self._name, self._site, time, zhd_m)
         if miss is None:
             since = before.distrusted_at
-            return Suspicion(time, None if since is None or abs(time - since) > _PARDON_S else since), None
+            return Suspicion(
+                time, None if since is None or abs(time - since) > _PARDON_S else since, before.detail
+            ), None
         miss_hpa, sigmas = miss
         if before.distrusted:
             guilty = abs(sigmas) > _TRUST_SIGMAS
@@ -79,4 +86,5 @@ class Neighbourhood:
         if not guilty:
             return Suspicion(checked_at=time), None
         detail = f"{miss_hpa:+.1f} hPa from what its neighbours predict: check the barometer and its height"
-        return Suspicion(time, distrusted_at=time), Verdict("pressure", "rejected", "neighbours", detail)
+        after = Suspicion(time, distrusted_at=time, detail=detail)
+        return after, after.verdict

@@ -6,7 +6,7 @@ from bisect import bisect_left
 from msgspec import Struct, field
 
 from tropostream.engine.qc.limits import Doubt, Limits
-from tropostream.engine.qc.verdict import QcSettings, Reason, Status, Verdict
+from tropostream.engine.qc.verdict import QcSettings, Status, Verdict
 from tropostream.geodesy.times import HOUR_S
 
 _SLOTS = 30
@@ -119,7 +119,7 @@ class Channel(Struct):
 
     held: Held | None = None
     status: Status = "unchecked"
-    reason: Reason = ""
+    reason: str = ""
     time: float = -math.inf
     value: float = 0.0
     interval_s: float = 0.0
@@ -132,6 +132,7 @@ class Channel(Struct):
     window: Window = field(default_factory=Window)
     late_time: float = 0.0
     late_count: int = 0
+    detail: str = ""
 
     def fresh_s(self, settings: QcSettings) -> float:
         return max(settings.stale_s, _FRESH_INTERVALS * self.interval_s)
@@ -165,7 +166,7 @@ class Channel(Struct):
         self._note_arrival(value, time)
 
         status, reason, detail = self._check(value, time, doubt, limits, settings)
-        self.status, self.reason = status, reason
+        self.status, self.reason, self.detail = status, reason, detail
         if status != "rejected":
             self.held = Held(value, self.datum, time, time + self.fresh_s(settings), status == "suspect")
         if simultaneous and not reason:
@@ -187,7 +188,7 @@ class Channel(Struct):
 
     def _check(
         self, value: float, time: float, doubt: Doubt | None, limits: Limits, settings: QcSettings
-    ) -> tuple[Status, Reason, str]:
+    ) -> tuple[Status, str, str]:
         unit = limits.unit
         if not limits.low <= value <= limits.high:
             return (
@@ -215,7 +216,7 @@ class Channel(Struct):
 
     def _follow(
         self, level: float, time: float, doubt: Doubt | None, limits: Limits, settings: QcSettings
-    ) -> tuple[Status, Reason, str]:
+    ) -> tuple[Status, str, str]:
         """The step and spike tests, and the way back from them."""
         span_s = max(settings.window_s, _WINDOW_INTERVALS * self.interval_s)
         track, window = self.track, self.window
@@ -246,7 +247,7 @@ class Channel(Struct):
                     spike = f"{departure:.1f} {limits.unit} from the recent level, where {limit:.1f} is usual"
 
         step_factor = _STEP_FACTOR if self.erratic < 1 else 1.0
-        fault: tuple[Reason, str] | None = None
+        fault: tuple[str, str] | None = None
         if spike and jump > least_spike + allowance:
             fault = "spike", spike
         elif not typical and jump > (limit := step_factor * ordinary + allowance):

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from msgspec import Struct
 
-from tropostream.engine.qc.verdict import Quantity, Reason
+from tropostream.engine.qc.verdict import Quantity
 from tropostream.geodesy.times import HOUR_S
 
 
@@ -79,7 +79,7 @@ HUMIDITY = Limits(
 class Doubt(Struct, frozen=True):
     """A value that does not suit the site. Unless `impossible`, rare weather could explain it."""
 
-    reason: Reason
+    reason: str
     detail: str
     impossible: bool = False
 

@@ -4,21 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-Quantity = Literal["pressure", "temperature", "humidity", "ztd"]
+Quantity = Literal["pressure", "temperature", "humidity", "ztd", "position", "sky"]
 Status = Literal["good", "unchecked", "suspect", "rejected"]
-Reason = Literal[
-    "",
-    "range",
-    "height",
-    "sea_level",
-    "step",
-    "spike",
-    "stuck",
-    "reacquired",
-    "repeat",
-    "out_of_order",
-    "neighbours",
-]
 
 
 class QcSettings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -32,9 +19,13 @@ class QcSettings(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Verdict(Struct, frozen=True):
-    """What became of one value. All but a rejected one are used."""
+    """What became of one value. All but a rejected one are used.
+
+    `reason` is a word from a small fixed set, because it becomes a metric label. `detail` is a sentence that
+    names the likely mistake.
+    """
 
     quantity: Quantity
     status: Status
-    reason: Reason = ""
+    reason: str = ""
     detail: str = ""

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from tropostream.atmosphere.common.climate import Climate
 from tropostream.atmosphere.raytrace.fit import Fitted
 from tropostream.atmosphere.zenith.formulas import Ground
+from tropostream.engine.qc.verdict import Verdict
 
 
 class Clocks(Struct, frozen=True, kw_only=True):
@@ -66,6 +67,7 @@ class ZenithEstimate(Struct, frozen=True, kw_only=True):
     humidity_pct: float
     qc: dict[str, str] = {}
     reasons: dict[str, str] = {}
+    details: dict[str, str] = {}
     measured_at: dict[str, float] = {}
     origin: dict[str, str] = {}
     # How much each part needs help from later stages: 0 with a fresh measurement, and 1 with none.
@@ -87,6 +89,16 @@ class ZenithEstimate(Struct, frozen=True, kw_only=True):
     def source(self) -> str:
         return next(iter(self.weights.ranked()))
 
+    def with_verdict(self, verdict: Verdict) -> "ZenithEstimate":
+        """Puts a verdict into the messages, in place of any on the same quantity."""
+        name = verdict.quantity
+        return replace(
+            self,
+            qc=self.qc | {name: verdict.status},
+            reasons=_with_entry(self.reasons, name, verdict.reason),
+            details=_with_entry(self.details, name, verdict.detail),
+        )
+
     def with_total(
         self, source: str, weight: float, *, ztd_m: float, sigma_m: float, **changes: Any
     ) -> "ZenithEstimate":
@@ -106,3 +118,7 @@ class ZenithEstimate(Struct, frozen=True, kw_only=True):
             weights=self.weights.giving(source, hydrostatic=weight, wet=weight),
             **changes,
         )
+
+
+def _with_entry(texts: dict[str, str], name: str, text: str) -> dict[str, str]:
+    return {key: value for key, value in (texts | {name: text}).items() if value}

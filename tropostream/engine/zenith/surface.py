@@ -73,7 +73,7 @@ class SurfaceWeather(Stage):
 
     @property
     def steady_until(self) -> float:
-        return -math.inf if self._suspicion.distrusted else self._sensors.fresh_until
+        return -math.inf if self._suspicion.verdict else self._sensors.fresh_until
 
     def move(self, site: Site) -> None:
         self._sensors.move(site)
@@ -94,9 +94,8 @@ class SurfaceWeather(Stage):
     def improve(self, estimate: ZenithEstimate, at: Clocks) -> ZenithEstimate:
         distrusted = self._suspicion.distrusted
         estimate = self._measured(estimate, at.weather, barometer=not distrusted)
-        if distrusted and estimate.qc["pressure"] != "missing":
-            qc, reasons = {"pressure": "rejected"}, {"pressure": "neighbours"}
-            return replace(estimate, qc=estimate.qc | qc, reasons=estimate.reasons | reasons)
+        if (verdict := self._suspicion.verdict) and estimate.qc["pressure"] != "missing":
+            return estimate.with_verdict(verdict)
         return estimate
 
     def _ask_neighbours(self, time: float, earlier: Stages) -> Verdict | None:
@@ -189,6 +188,7 @@ class SurfaceWeather(Stage):
         """Adds each quantity's verdict, age and origin. Those in `used` have some weight."""
         qc: dict[str, str] = {}
         reasons: dict[str, str] = {}
+        details: dict[str, str] = {}
         measured_at: dict[str, float] = {}
         origin: dict[str, str] = {}
         for name, channel in self._sensors.history.channels.items():
@@ -198,7 +198,7 @@ class SurfaceWeather(Stage):
             elif time > channel.time + channel.fresh_s(self._sensors.settings):
                 status, reasons[name] = "missing", "stale"
             elif channel.reason:
-                reasons[name] = channel.reason
+                reasons[name], details[name] = channel.reason, channel.detail
             qc[name] = status
             if channel.held:
                 measured_at[name] = channel.held.time
@@ -206,7 +206,9 @@ class SurfaceWeather(Stage):
                 origin[name] = "climatology"
             else:
                 origin[name] = "held" if status in ("missing", "rejected") else "measured"
-        return replace(estimate, qc=qc, reasons=reasons, measured_at=measured_at, origin=origin)
+        return replace(
+            estimate, qc=qc, reasons=reasons, details=details, measured_at=measured_at, origin=origin
+        )
 
 
 def _blend(measured: float, usual: float, weight: float) -> float:

@@ -50,8 +50,8 @@ class ProblemLog(Observer):
 
     def verdict(self, station: Station, verdict: Verdict) -> None:
         self._metrics.verdicts.labels(verdict.quantity, verdict.status, verdict.reason or "none").inc()
-        if verdict.status == "rejected":
-            self._log(station, f"{verdict.quantity} rejected ({verdict.reason})", verdict.detail)
+        if verdict.status in ("suspect", "rejected"):
+            self._log(station, f"{verdict.quantity} {verdict.status} ({verdict.reason})", verdict.detail)
 
     def ignored(self, reason: str, count: int) -> None:
         self._metrics.ignored.labels(reason).inc(count)
@@ -68,10 +68,11 @@ class ProblemLog(Observer):
         self._metrics.drops.labels(ROVERS, reason).inc()
         self._log(None, reason, detail)
 
-    def crashed(self, error: Exception) -> None:
+    def crashed(self, station: Station | None, error: Exception) -> None:
         """A bug of ours. Only its place is logged, since its text could quote a payload."""
         frame = traceback.extract_tb(error.__traceback__)[-1]
-        self.refused("internal_error", f"{type(error).__name__} at {frame.filename}:{frame.lineno}")
+        self._metrics.drops.labels(_label(station), "internal_error").inc()
+        self._log(station, "internal_error", f"{type(error).__name__} at {frame.filename}:{frame.lineno}")
 
     def _log(self, station: Station | None, what: str, detail: str) -> None:
         if station is not None:

@@ -50,7 +50,7 @@ class BatchLoop:
             self._deliver()
             client.flush()
         except Exception as error:  # a fault of ours on one input must not stop every station
-            self._problems.crashed(error)
+            self._problems.crashed(None, error)
         finally:
             self._scheduled = False
         if inbox:
@@ -62,4 +62,4 @@ class BatchLoop:
                 try:
                     output.take(result)
                 except Exception as error:  # nor must one output's fault cost the others
-                    self._problems.crashed(error)
+                    self._problems.crashed(None, error)
