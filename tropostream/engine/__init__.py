@@ -1,7 +1,7 @@
 """Station state and corrections: records in, results out.
 
 The engine owns no socket and reads no clock, so the service, `replay` and the tests all run the same code.
-Read `engine.py` first, which is the only way in. `results.py` is what comes out. A `station.py` holds its
+Read `engine.py` first, whose methods are the way in. `results.py` is what comes out. A `station.py` holds its
 `site_delays.py`, which caches what the chain in `zenith/` decides. An epoch then gets its directions and
 delays in `slant/`. `qc/`, `network/` and `sky/` serve those two, and `rtk/` alters observations for RTK
 rovers.
@@ -9,7 +9,7 @@ rovers.
 There are three clocks, all in Unix seconds. A name that ends in `gps_s` is GPS time instead.
 
 - The epoch clock is the receiver's own time. It sets the season, the orbits and the moment in a profile.
-- `now` is the host's time when live, and the data's own in a replay. Names that end in `_at` are on it.
+- `now` is the host's time when live, and the data's own in a replay.
 - The weather clock is the one against which inputs are aged. It is the epoch clock or `now`, whichever is
   nearer to the station's newest input.
 

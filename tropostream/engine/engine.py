@@ -93,7 +93,7 @@ class Engine:
         return station
 
     def unlisted(self, station_id: str, settings: Settings, *, configured: bool) -> Station:
-        """A station that is not one of `stations`, and so is never reviewed, shown or saved."""
+        """A station that is not put into `stations`, such as the sender of the shared ephemeris feed."""
         return Station(station_id, settings, self._network, configured=configured)
 
     def remove(self, station: Station) -> None:

@@ -15,7 +15,6 @@ from tropostream.atmosphere.slant_model import (
     between,
     coefficients_at,
 )
-from tropostream.engine.network.offers import own_total
 from tropostream.engine.zenith.chain import Chain
 from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
 from tropostream.engine.zenith.profile import NewProfiles, Profiles
@@ -112,7 +111,7 @@ class SiteDelays:
         self._fraction, self._horizon, self._mapping_for = fraction, Horizon.at(site), math.nan
 
     def take_profiles(self, traced: list[TracedProfile], site: Site, now: float | None) -> None:
-        """`now` is None in a replay. Live, they are eased in from now, by the clock that epochs are on."""
+        """`now` is None in a replay. Live, they are eased in from now, by the weather clock."""
         served, time = self._served_time, now or 0.0
         if served is not None and time - served > SWAP_S:  # an old log may be playing
             time = self.weather_clock(served, time)
@@ -164,11 +163,11 @@ class SiteDelays:
             height_m=round(site.height_m, 3),
             geoid_m=round(site.geoid_m, 3),
             pwv_mm=round(precipitable_water_mm(estimate.zwd_m, estimate.temperature_c), 2),
-            own=own_total(own.zhd_m, own.zwd_m, own.ztd_sigma_m, own.weights.ranked()),
+            own=own.as_own(),
         )
 
     def _work_out(self, at: Clocks) -> _Cached:
-        """Both clocks are taken back to the start of their step, so a result does not depend on who asks."""
+        """Both clocks are taken back to the start of their step, whichever epoch in it comes first."""
         epoch_step_s = self.chain.step_s(at)
         weather_step_s = min(epoch_step_s, _WEATHER_STEP_S)
         start = Clocks(epoch=_floor(at.epoch, epoch_step_s), weather=_floor(at.weather, weather_step_s))
@@ -201,13 +200,12 @@ class SiteDelays:
                 SlantModel(function, coefficients, zenith, gradients),
                 _mapping(RAYTRACE, coefficients),
             )
-        weights = estimate.weights.ranked()
         summary = Summary(
             zhd_m=round(estimate.zhd_m, 4),
             zwd_m=round(estimate.zwd_m, 4),
             ztd_sigma_m=round(estimate.ztd_sigma_m, 4),
-            source=next(iter(weights)),
-            weights=weights,
+            source=estimate.source,
+            weights=estimate.weights.ranked(),
             model=self._names,
             mapping=published,
             gradient=_gradient(gradients),

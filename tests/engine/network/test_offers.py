@@ -90,6 +90,20 @@ def test_a_total_that_rests_on_neighbours_barometers_is_not_offered_back(reading
     assert (station.zenith.origin["pressure"], station.zenith.own) == ("network", None)
 
 
+@pytest.mark.parametrize("humidity_hours_ago", [None, 15])
+def test_a_station_with_no_working_hygrometer_does_not_offer_the_climatologys_wet_delay(humidity_hours_ago):
+    alone, engine = Engine(Observer()), Engine(Observer())
+    near = add(engine, "B", 30)
+    if humidity_hours_ago:
+        engine.take_reading(near, FAIR, NOON - humidity_hours_ago * HOUR)
+    engine.take_reading(near, Reading(pressure_hpa=1003.0), NOON)
+    with_gnss(engine, ztd_m=2.56)
+    with_gnss(alone, ztd_m=2.56)
+    assert near.zenith.own is None
+    found, without = rover_gets(engine, 33), rover_gets(alone, 33)
+    assert found.zhd_m + found.zwd_m == pytest.approx(without.zhd_m + without.zwd_m, abs=0.002)
+
+
 def test_a_gnss_station_without_a_barometer_still_offers_its_delay():
     engine = Engine(Observer())
     engine.take_reading(add(engine, "A", 10), FAIR, NOON)

@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from msgspec import Struct
 
 from tests.support.builders import NOON
 from tests.support.engine import slant_at
@@ -15,8 +14,8 @@ from tropostream.engine.results import Observer
 from tropostream.engine.settings import Settings, surveyed_site
 from tropostream.engine.zenith import chain
 from tropostream.engine.zenith.estimate import Clocks
+from tropostream.engine.zenith.neighbours import NeighbourTotal
 from tropostream.engine.zenith.profile_series import TracedProfile
-from tropostream.engine.zenith.stage import Stage
 from tropostream.formats.calibration import read_calibration
 from tropostream.formats.records import Reading
 from tropostream.formats.ztd.message import GnssDelay
@@ -24,7 +23,8 @@ from tropostream.formats.ztd.message import GnssDelay
 HOUR = 3600
 SITE = surveyed_site(52.0978, 21.0324, 152.52)
 FAIR = Reading(None, 998.8, 17.2, 46.0)
-CALIBRATION = read_calibration(Path(__file__).parents[2] / "stored" / "calibration-v1.json")
+ROOT = Path(__file__).parents[3]
+CALIBRATION = read_calibration(ROOT / "tests" / "stored" / "calibration-v1.json")
 AIR = Fitted(2.28, 0.12, 0.00130, 0.0029, 0.063, 0.0006, 0.0015, 0.044, 0.001, 0.0)
 
 
@@ -142,35 +142,16 @@ def test_a_steady_station_is_worked_out_once_for_many_epochs():
     assert one.delays.for_epoch(NOON, NOON) is one.delays.for_epoch(NOON + 599, NOON + 599)
 
 
-class Sounded(Struct):
-    time: float
-    ztd_m: float
-
-
-class Radiometer(Stage):
-    source = "radiometer"
-
-    def __init__(self, context):
-        self.latest = None
-
-    def take(self, record, time, earlier):
-        self.latest = record if isinstance(record, Sounded) else self.latest
-        return ()
-
-    def improve(self, estimate, at):
-        if self.latest is None:
-            return estimate
-        ztd_m = estimate.ztd_m + 0.9 * (self.latest.ztd_m - estimate.ztd_m)
-        return estimate.with_total(self.source, 0.9, ztd_m=ztd_m, sigma_m=0.008)
-
-
-def test_a_new_source_is_one_class_and_one_entry(monkeypatch):
-    monkeypatch.setattr(chain, "STAGES", (*chain.STAGES[:-1], Radiometer, chain.STAGES[-1]))
+def test_the_manuals_recipe_for_a_new_source_works_even_beside_a_neighbour(monkeypatch):
+    recipe = {}
+    exec((ROOT / "docs" / "code-walk.md").read_text().split("```python")[1].split("```")[0], recipe)
+    at = chain.STAGES.index(NeighbourTotal)
+    monkeypatch.setattr(chain, "STAGES", (*chain.STAGES[:at], recipe["Radiometer"], *chain.STAGES[at:]))
     engine, one = station()
-    engine.take_reading(one, FAIR, NOON)
-    before = slant_at(engine, one, NOON)
-    engine.take_measurements(one, [Sounded(NOON, before.zhd_m + before.zwd_m + 0.05)], NOON)
-    after = slant_at(engine, one, NOON)
-    assert (after.source, after.weights) == ("radiometer", {"radiometer": 0.9, "met": 0.1})
-    assert after.zwd_m - before.zwd_m == pytest.approx(0.045, abs=0.0002)
-    assert one.zenith.own.source == "radiometer"
+    engine.take_reading(engine.add("B", Settings(site=surveyed_site(52.5, 21.0, 150))), FAIR, NOON)
+    assert slant_at(engine, one, NOON).source == "network"
+    engine.take_measurements(one, [recipe["RadiometerDelay"](NOON, 2.5)], NOON)
+    fresh, aged = slant_at(engine, one, NOON), slant_at(engine, one, NOON + 300)
+    assert (fresh.source, one.zenith.own.source, one.has_input) == ("radiometer", "radiometer", True)
+    assert (fresh.zhd_m + fresh.zwd_m, fresh.ztd_sigma_m) == pytest.approx((2.5, 0.005), abs=0.002)
+    assert (aged.age_s["radiometer"], aged.ztd_sigma_m > fresh.ztd_sigma_m) == (300, True)

@@ -68,6 +68,18 @@ def test_weather_that_comes_late_replaces_the_climatology_that_stood_in_for_it()
         assert site.delay(280, 2.38, now=500).ztd_m == pytest.approx(2.38, abs=0.001)
 
 
+def test_a_dead_sensors_retained_reading_does_not_cost_the_models_history():
+    totals = []
+    for repeated in (False, True):
+        (site := Site()).weather(0, 985.0)
+        for at in range(600, 10 * HOUR + 1, 600):
+            site.engine.review([site.station], NOON + at)
+        if repeated:
+            site.engine.take_reading(site.station, Reading(NOON, 985.0, 17.2, 46.0), NOON + 10 * HOUR)
+        totals.append(site.delay(8 * HOUR, 2.40, now=10 * HOUR).ztd_m)
+    assert totals[0] == totals[1]
+
+
 def test_zeros_and_spikes_are_gated_and_a_lasting_jump_is_believed():
     site = Site()
     site.weather(0)

@@ -32,16 +32,16 @@ class Suspicion(Struct, frozen=True):
 
 
 class Neighbourhood:
-    """`solution` is the result of the last `solve`, kept because kriging is slow."""
+    """The last solution is kept, because kriging is slow."""
 
-    __slots__ = ("_name", "_site", "_solved_for", "network", "solution")
+    __slots__ = ("_name", "_site", "_solution", "_solved_for", "network")
 
     def __init__(self, name: str, site: Site, network: Network) -> None:
         self._name = name
         self._site = site
         self._solved_for: object = None
         self.network = network
-        self.solution: Solution | None = None
+        self._solution: Solution | None = None
 
     def move(self, site: Site) -> None:
         self._site = site
@@ -49,19 +49,19 @@ class Neighbourhood:
     @property
     def revision(self) -> object:
         """It changes when the network has news for this site."""
-        if self.solution is None:
+        if self._solution is None:
             return self.network.has_gnss
-        return self.network.revision(self.solution.used)
+        return self.network.revision(self._solution.used)
 
     def solve(self, time: float, *, sound: bool) -> Solution | None:
         """A station whose sensors are `sound` gets a solution only if some other has GNSS delays to offer."""
         question = self._site, time // _SOLVE_AGAIN_S, sound
         if sound and not self.network.has_gnss:
-            self.solution = None
-        elif self.solution is None or self._solved_for != (question, self.revision):
-            self.solution = self.network.solve(self._name, self._site, time, gnss_only=sound)
+            self._solution = None
+        elif self._solution is None or self._solved_for != (question, self.revision):
+            self._solution = self.network.solve(self._name, self._site, time, gnss_only=sound)
             self._solved_for = question, self.revision
-        return self.solution
+        return self._solution
 
     def check_due(self, suspicion: Suspicion, time: float) -> bool:
         if len(self.network) < 2 and not suspicion.distrusted:

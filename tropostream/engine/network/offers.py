@@ -23,8 +23,6 @@ Indexes = NDArray[np.intp]
 NETWORK = "network"
 NEIGHBOUR_LIFE_S = 3 * HOUR_S
 
-_NOT_MEASURED = "climatology", NETWORK
-_MOST_BORROWED = 0.1
 _BAROMETERS = 8
 _PLAIN_SHARE = 4  # one neighbour in this many is kept for a near station that has no GNSS delay
 # An offer grows less certain with its age t:
@@ -66,18 +64,6 @@ class _Offer(Struct, Generic[Real], frozen=True):
     from_gnss: Real  # 1 or 0
 
 
-def own_total(zhd_m: float, zwd_m: float, sigma_m: float, weights: dict[str, float]) -> OwnTotal | None:
-    """What a station offers, given its estimate and its ranked weights from before its neighbours' totals.
-
-    Their barometers may still be in that estimate, as they carry a GNSS delay forward where there is no
-    other. Once they have over a tenth of the weight, the total is no longer the station's own.
-    """
-    source = next(iter(weights))
-    if source in _NOT_MEASURED or weights.get(NETWORK, 0.0) > _MOST_BORROWED:
-        return None
-    return OwnTotal(round(round(zhd_m, 4) + round(zwd_m, 4), 4), round(sigma_m, 4), source)
-
-
 class Network:
     """Every configured station's latest offer, this worker's and other workers' alike."""
 
@@ -113,7 +99,10 @@ class Network:
         if message.reason.get("pressure") == "neighbours":
             self.withdraw(message.station, keep_gnss=True)
         own = message.own
-        if not message.weights and message.source not in _NOT_MEASURED:  # from a release that has no `own`
+        if not message.weights and message.source not in (
+            "climatology",
+            NETWORK,
+        ):  # from a release that has no `own`
             own = OwnTotal(message.ztd_m, message.ztd_sigma_m, message.source)
         measured = message.origin["pressure"] == "measured" and message.qc["pressure"] != "suspect"
         if measured or own:

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from tropostream.engine.qc.verdict import Verdict
 from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
-from tropostream.engine.zenith.stage import Context, Stage, Stages
+from tropostream.engine.zenith.stage import Context, Earlier, Stage
 from tropostream.errors import ConfigError
 from tropostream.formats.calibration import Calibration, Fit
 from tropostream.formats.records import Reading
@@ -124,12 +124,12 @@ class Calibrated(Stage):
         if self.recent is not None and (self.recent.time or time) > time:
             self.recent = RecentWeather()
 
-    def take(self, record: object, time: float, earlier: Stages) -> Sequence[Verdict]:
-        if self.recent is None:
-            return ()
-        if isinstance(record, RecentWeather):
-            self.recent = record
-        elif isinstance(record, Reading) and time == earlier.last_time:
+    def restore(self, state: object) -> None:
+        if self.recent is not None and isinstance(state, RecentWeather):
+            self.recent = state
+
+    def take(self, record: object, time: float, earlier: Earlier) -> Sequence[Verdict]:
+        if self.recent is not None and isinstance(record, Reading) and time == earlier.last_time:
             self.recent.add(earlier.estimate(time), time)
         return ()
 

@@ -1,6 +1,5 @@
 """The one chain that decides a site's zenith delay: climatology first, then each of `STAGES` in turn."""
 
-import math
 from typing import TypeVar
 
 from tropostream.engine.network.neighbourhood import Neighbourhood
@@ -8,12 +7,12 @@ from tropostream.engine.network.offers import Network
 from tropostream.engine.qc.verdict import Verdict
 from tropostream.engine.settings import Settings
 from tropostream.engine.zenith.calibration import Calibrated
-from tropostream.engine.zenith.climatology import CLIMATOLOGY, SiteClimatology
-from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
+from tropostream.engine.zenith.climatology import SiteClimatology
+from tropostream.engine.zenith.estimate import CLIMATOLOGY, Clocks, ZenithEstimate
 from tropostream.engine.zenith.gnss import GnssDelays
 from tropostream.engine.zenith.neighbours import NeighbourPressure, NeighbourTotal
 from tropostream.engine.zenith.profile import Profiles
-from tropostream.engine.zenith.stage import Context, Stage, Stages
+from tropostream.engine.zenith.stage import Context, Earlier, Stage
 from tropostream.engine.zenith.surface import SurfaceWeather
 from tropostream.geodesy.site import Site
 
@@ -23,7 +22,7 @@ STAGES: tuple[type[Stage], ...] = (
     NeighbourPressure,
     GnssDelays,
     Profiles,  # after the GNSS filter, whose model must not move when a profile comes
-    NeighbourTotal,  # last, because the network is offered the estimate from before it
+    NeighbourTotal,  # the network is offered the estimate from before this, so new sources go above it
 )
 SOURCES = tuple(dict.fromkeys([CLIMATOLOGY, *(stage.source for stage in STAGES)]))
 
@@ -72,7 +71,8 @@ class Chain:
         own = estimate = self._climatology.estimate(at := Clocks.both(time))
         for stage in self._stages:
             stage.remember(estimate, time)
-            own, estimate = estimate, stage.improve(estimate, at)
+            own = estimate if isinstance(stage, NeighbourTotal) else own
+            estimate = stage.improve(estimate, at)
         return estimate, own
 
     def take(self, record: object, time: float) -> list[Verdict]:
@@ -80,14 +80,16 @@ class Chain:
         verdicts: list[Verdict] = []
         try:
             for index, stage in enumerate(self._stages):
-                verdicts += stage.take(record, time, Stages(self._climatology, self._stages[:index]))
+                verdicts += stage.take(record, time, Earlier(self._climatology, self._stages[:index]))
         finally:
             self._note_change()
         return verdicts
 
     def restore(self, state: object) -> None:
         """A stage's saved state, which that stage knows by its type."""
-        self.take(state, math.nan)
+        for stage in self._stages:
+            stage.restore(state)
+        self._note_change()
 
     def move(self, site: Site) -> None:
         self._climatology, self.site = SiteClimatology(site, self._settings.model), site
@@ -112,7 +114,7 @@ class Chain:
 
     @property
     def steady_until(self) -> float:
-        """Until when time alone changes nothing but the season. Most stations are steady."""
+        """Until when time alone changes nothing but the season."""
         return min([stage.steady_until for stage in self._stages])
 
     def step_s(self, at: Clocks) -> float:
@@ -131,4 +133,4 @@ class Chain:
 
     def _note_change(self) -> None:
         self._changes += 1
-        self._last_input_time = Stages(self._climatology, self._stages).last_time
+        self._last_input_time = Earlier(self._climatology, self._stages).last_time

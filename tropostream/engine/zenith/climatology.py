@@ -11,13 +11,12 @@ from tropostream.atmosphere.common.vapour import saturation_hpa
 from tropostream.atmosphere.model import MEASURED, Model
 from tropostream.atmosphere.zenith.sigma import zhd_sigma_m, zwd_sigma_m
 from tropostream.engine.qc.limits import variability
-from tropostream.engine.zenith.estimate import Clocks, UsualAir, Weights, ZenithEstimate
+from tropostream.engine.zenith.estimate import CLIMATOLOGY, Clocks, Share, UsualAir, Weights, ZenithEstimate
 from tropostream.geodesy.site import Site
 
-CLIMATOLOGY = "climatology"
 SEASON_STEP_S = 600.0  # the season is held for this long; it divides the hour, by which HGPT2 changes
 
-_ALONE = Weights({CLIMATOLOGY: (1.0, 1.0)})
+_ALONE = Weights({CLIMATOLOGY: Share(hydrostatic=1.0, wet=1.0)})
 
 
 class SiteClimatology:

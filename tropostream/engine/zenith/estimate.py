@@ -9,7 +9,13 @@ from msgspec.structs import replace
 from tropostream.atmosphere.common.climate import Climate
 from tropostream.atmosphere.raytrace.fit import Fitted
 from tropostream.atmosphere.zenith.formulas import Ground
+from tropostream.engine.network.offers import NETWORK, Solution
 from tropostream.engine.qc.verdict import Verdict
+from tropostream.formats.messages import OwnTotal
+
+CLIMATOLOGY = "climatology"
+
+_MOST_BORROWED, _MOST_UNMEASURED = 0.1, 0.25
 
 
 class Clocks(Struct, frozen=True, kw_only=True):
@@ -23,16 +29,24 @@ class Clocks(Struct, frozen=True, kw_only=True):
         return cls(epoch=time, weather=time)
 
 
+class Share(Struct, frozen=True):
+    hydrostatic: float = 0.0
+    wet: float = 0.0
+
+
 class Weights(Struct, frozen=True):
     """Each source's share of the hydrostatic delay and of the wet delay, in the order of the chain."""
 
-    shares: dict[str, tuple[float, float]]
+    shares: dict[str, Share]
 
     def giving(self, source: str, *, hydrostatic: float, wet: float) -> "Weights":
         """`source` takes these shares, and those before it keep what is left, in proportion."""
-        shares = {name: (h * (1 - hydrostatic), w * (1 - wet)) for name, (h, w) in self.shares.items()}
-        h, w = shares.pop(source, (0.0, 0.0))
-        shares[source] = h + hydrostatic, w + wet
+        shares = {
+            name: Share(s.hydrostatic * (1 - hydrostatic), s.wet * (1 - wet))
+            for name, s in self.shares.items()
+        }
+        kept = shares.pop(source, Share())
+        shares[source] = Share(kept.hydrostatic + hydrostatic, kept.wet + wet)
         return Weights(shares)
 
     def ranked(self) -> dict[str, float]:
@@ -40,7 +54,9 @@ class Weights(Struct, frozen=True):
 
         This is the one rule for `source`: it is the first of these. A tie goes to the later stage.
         """
-        weights = [(name, round(500 * (h + w)) / 1000) for name, (h, w) in reversed(self.shares.items())]
+        weights = [
+            (name, round(500 * (s.hydrostatic + s.wet)) / 1000) for name, s in reversed(self.shares.items())
+        ]
         return {name: weight for name, weight in sorted(weights, key=lambda pair: -pair[1]) if weight}
 
 
@@ -76,6 +92,7 @@ class ZenithEstimate(Struct, frozen=True, kw_only=True):
     # Traced rays, and how far the mapping and the gradients move towards theirs.
     rays: Fitted | None = None
     rays_weight: float = 0.0
+    neighbours: Solution | None = None  # kriged once, for both of the stages that use it
 
     @property
     def ztd_m(self) -> float:
@@ -88,6 +105,19 @@ class ZenithEstimate(Struct, frozen=True, kw_only=True):
     @property
     def source(self) -> str:
         return next(iter(self.weights.ranked()))
+
+    def as_own(self) -> OwnTotal | None:
+        """The total that a station offers, if this estimate from before its neighbours' totals is its own.
+
+        It is not if the wet delay is largely unmeasured, as with a barometer alone. Neighbours' barometers
+        may carry a GNSS delay forward, but only while they have little of the weight.
+        """
+        borrowed = self.weights.ranked().get(NETWORK, 0.0) > _MOST_BORROWED
+        if borrowed or self.wet_faded > _MOST_UNMEASURED or self.source == CLIMATOLOGY:
+            return None
+        return OwnTotal(
+            round(round(self.zhd_m, 4) + round(self.zwd_m, 4), 4), round(self.ztd_sigma_m, 4), self.source
+        )
 
     def with_verdict(self, verdict: Verdict) -> "ZenithEstimate":
         """Puts a verdict into the messages, in place of any on the same quantity."""
@@ -105,7 +135,7 @@ class ZenithEstimate(Struct, frozen=True, kw_only=True):
         """The estimate with a new total delay, in which `source` has `weight`.
 
         The wet part takes up the change. Without a barometer the hydrostatic part is a guess too, and gives
-        way rather than leave the wet part below zero.
+        way rather than leave the wet part below zero. Later stages' help is needed that much less.
         """
         zhd_m = self.zhd_m if self.origin["pressure"] == "measured" else min(self.zhd_m, ztd_m)
         zhd_sigma_m = min(self.zhd_sigma_m, sigma_m / 2)
@@ -116,7 +146,7 @@ class ZenithEstimate(Struct, frozen=True, kw_only=True):
             zhd_sigma_m=zhd_sigma_m,
             zwd_sigma_m=math.sqrt(sigma_m**2 - zhd_sigma_m**2),
             weights=self.weights.giving(source, hydrostatic=weight, wet=weight),
-            **changes,
+            **{"wet_faded": self.wet_faded * (1 - weight)} | changes,
         )
 
 

@@ -19,7 +19,7 @@ from msgspec import Struct, field
 from tropostream.engine.qc.verdict import Verdict
 from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
 from tropostream.engine.zenith.model_history import KEPT_S, ModelHistory, ModelSample
-from tropostream.engine.zenith.stage import Context, Stage, Stages
+from tropostream.engine.zenith.stage import Context, Earlier, Stage
 from tropostream.formats.ztd.message import GnssDelay
 from tropostream.geodesy.times import DAY_S, HOUR_S
 
@@ -117,12 +117,13 @@ class GnssState(Struct, frozen=True):
 class GnssDelays(Stage):
     """Each delay is compared with the model as that stood at the delay's own time, so it may come late."""
 
-    __slots__ = ("state",)
+    __slots__ = ("_newest_input", "state")
 
     source = "gnss"
 
     def __init__(self, context: Context) -> None:
         self.state = GnssState(GnssFilter(), ModelHistory())
+        self._newest_input = -math.inf  # of the earlier stages, at the last zenith message
 
     @property
     def last_time(self) -> float | None:
@@ -133,15 +134,21 @@ class GnssDelays(Stage):
         return -math.inf if self.state.filter.steps else math.inf
 
     def remember(self, estimate: ZenithEstimate, time: float) -> None:
+        """Weather that comes late outdates the samples after it, which were made without it."""
+        before, self._newest_input = self._newest_input, max(estimate.measured_at.values(), default=-math.inf)
+        if self._newest_input > before:
+            self.state.history.forget_after(time)
         self.state.history.add(time, estimate)
 
     def forget_after(self, time: float) -> None:
         self.state.history.forget_after(time)
         self.state.filter.steps = [step for step in self.state.filter.steps if step.time <= time]
 
-    def take(self, record: object, time: float, earlier: Stages) -> Sequence[Verdict]:
-        if isinstance(record, GnssState):
-            self.state = record
+    def restore(self, state: object) -> None:
+        if isinstance(state, GnssState):
+            self.state = state
+
+    def take(self, record: object, time: float, earlier: Earlier) -> Sequence[Verdict]:
         if not isinstance(record, GnssDelay):
             return ()
         latest_time = max(time, earlier.last_time or time)

@@ -48,9 +48,9 @@ class ModelHistory:
         self._drop(bisect_right(self._times, time), len(self._times))
 
     def add(self, time: float, estimate: ZenithEstimate) -> None:
-        """Samples later than `time` are dropped, since they were made without whatever has just come late."""
-        self.forget_after(time)
         times = self._times
+        if times and time < times[-1] - DAY_S:  # the clock stepped back
+            self._drop(0, len(times))
         if times and time < times[-1] + _RECENT_EVERY_S:
             return
         times.append(time)

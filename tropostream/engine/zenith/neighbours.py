@@ -50,7 +50,10 @@ class NeighbourPressure(_FromNeighbours):
             return estimate
         sound = not (estimate.pressure_faded or estimate.wet_faded)
         solution = self._neighbourhood.solve(at.weather, sound=sound)
-        if solution is None or (found := solution.hydrostatic) is None:
+        if solution is None:
+            return estimate
+        estimate = replace(estimate, neighbours=solution)
+        if (found := solution.hydrostatic) is None:
             return estimate
         if not (weight := _reach(found) * _need(estimate.pressure_faded, estimate.zhd_sigma_m, found)):
             return estimate
@@ -68,7 +71,7 @@ class NeighbourPressure(_FromNeighbours):
 
 
 class NeighbourTotal(_FromNeighbours):
-    """The neighbours' total delays, from the solution that `NeighbourPressure` has just asked for.
+    """The neighbours' total delays, from the solution that `NeighbourPressure` has put into the estimate.
 
     They take over as the site's own sensors fail. They also come in where they are far better than sound
     sensors, as GNSS delays are: `need` is then at least
@@ -81,7 +84,7 @@ class NeighbourTotal(_FromNeighbours):
     __slots__ = ()
 
     def improve(self, estimate: ZenithEstimate, at: Clocks) -> ZenithEstimate:
-        solution = self._neighbourhood.solution
+        solution = estimate.neighbours
         if solution is None or (found := solution.total) is None:
             return estimate
         sigma_m = estimate.ztd_sigma_m

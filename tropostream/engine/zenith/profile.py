@@ -28,7 +28,7 @@ from tropostream.atmosphere.zenith.saastamoinen import DELAY_M_PER_HPA
 from tropostream.engine.qc.verdict import Verdict
 from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
 from tropostream.engine.zenith.profile_series import ProfileAtTime, ProfileSeries, TracedProfile
-from tropostream.engine.zenith.stage import Context, Stage, Stages
+from tropostream.engine.zenith.stage import Context, Earlier, Stage
 from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import HOUR_S
 
@@ -80,10 +80,12 @@ class Profiles(Stage):
         if self.state and not self._near(self.state.site):
             self.state = None
 
-    def take(self, record: object, time: float, earlier: Stages) -> Sequence[Verdict]:
-        if isinstance(record, ProfileState) and self._near(record.site):
-            self.state = record
-        elif isinstance(record, NewProfiles) and self._near(record.site):
+    def restore(self, state: object) -> None:
+        if isinstance(state, ProfileState) and self._near(state.site):
+            self.state = state
+
+    def take(self, record: object, time: float, earlier: Earlier) -> Sequence[Verdict]:
+        if isinstance(record, NewProfiles) and self._near(record.site):
             series = self.state.series if self.state else ProfileSeries([])
             eased = record.live and (record.in_use or self.state is not None)
             self.state = ProfileState(series.with_more(record.traced, time if eased else None), record.site)

@@ -37,7 +37,7 @@ class Stage:
         """The earlier stages' estimate with this source weighed in; unchanged if it has nothing to add."""
         raise NotImplementedError
 
-    def take(self, record: object, time: float, earlier: "Stages") -> Sequence[Verdict]:
+    def take(self, record: object, time: float, earlier: "Earlier") -> Sequence[Verdict]:
         """Every input is shown to every stage, which keeps the kinds that it knows."""
         return ()
 
@@ -58,6 +58,9 @@ class Stage:
     def remember(self, estimate: ZenithEstimate, time: float) -> None:
         """A zenith message is being made, and this is the earlier stages' estimate for it."""
 
+    def restore(self, state: object) -> None:
+        """Every saved state is shown to every stage, which takes back its own."""
+
     def move(self, site: Site) -> None:
         """The antenna is now here."""
 
@@ -65,7 +68,7 @@ class Stage:
         """The host's clock has stepped back: drop whatever is stamped later than this."""
 
 
-class Stages(Struct, frozen=True):
+class Earlier(Struct, frozen=True):
     """The start of a chain, for a stage that compares its input with what comes before it."""
 
     climatology: SiteClimatology

@@ -20,7 +20,7 @@ from tropostream.engine.qc.channel import Held
 from tropostream.engine.qc.sensors import SensorHistory, Sensors
 from tropostream.engine.qc.verdict import Verdict
 from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
-from tropostream.engine.zenith.stage import Context, Stage, Stages
+from tropostream.engine.zenith.stage import Context, Earlier, Stage
 from tropostream.formats.records import Reading
 from tropostream.geodesy.site import Site
 
@@ -81,9 +81,11 @@ class SurfaceWeather(Stage):
     def forget_after(self, time: float) -> None:
         self._sensors.forget_after(time)
 
-    def take(self, record: object, time: float, earlier: Stages) -> Sequence[Verdict]:
-        if isinstance(record, SurfaceState):
-            self._sensors.history, self._suspicion = record.history, record.suspicion
+    def restore(self, state: object) -> None:
+        if isinstance(state, SurfaceState):
+            self._sensors.history, self._suspicion = state.history, state.suspicion
+
+    def take(self, record: object, time: float, earlier: Earlier) -> Sequence[Verdict]:
         if not isinstance(record, Reading):
             return ()
         verdicts = self._sensors.observe(record, time)
@@ -98,7 +100,7 @@ class SurfaceWeather(Stage):
             return estimate.with_verdict(verdict)
         return estimate
 
-    def _ask_neighbours(self, time: float, earlier: Stages) -> Verdict | None:
+    def _ask_neighbours(self, time: float, earlier: Earlier) -> Verdict | None:
         """A verdict whenever the neighbours find against the barometer. A rover's is not checked."""
         if self._neighbourhood is None or not self._neighbourhood.check_due(self._suspicion, time):
             return None

@@ -6,10 +6,12 @@ from msgspec import Struct
 from tropostream.atmosphere.common.numeric import Array
 from tropostream.engine.results import METHOD_NAMES, Result, SlantBatch, StationRemoved
 from tropostream.engine.sky.ephemerides import SATELLITES
+from tropostream.engine.station import Station
 from tropostream.geodesy.times import rfc3339
 
 
 class _Sky(Struct, frozen=True):
+    station: Station
     time: float
     leap: bool
     no_signal: list[str]
@@ -36,13 +38,15 @@ class LatestSkies:
             )
             for each in result.epochs:
                 epoch, its = each.job.epoch, table[:, each.start : each.stop].copy()
-                self._skies[each.job.station.id] = _Sky(epoch.time, epoch.leap, each.no_signal, its)
+                self._skies[each.job.station.id] = _Sky(
+                    each.job.station, epoch.time, epoch.leap, each.no_signal, its
+                )
         elif isinstance(result, StationRemoved):
             self._skies.pop(result.station.id, None)
 
-    def view(self, station_id: str) -> dict[str, object] | None:
+    def view(self, station: Station) -> dict[str, object] | None:
         """With the names and the rounding of a slant message."""
-        if (sky := self._skies.get(station_id)) is None:
+        if (sky := self._skies.get(station.id)) is None or sky.station is not station:  # it was reconfigured
             return None
         sat, method, elevation_deg, azimuth_deg, slant_m, sigma_m = sky.table.round(4).tolist()
         return {

@@ -93,7 +93,7 @@ class StatusPage:
         if station is None:
             return _json(None)
         now, tick = time.time(), time.monotonic()
-        entry, sky = self._index.visit(station, now, tick), self._skies.view(station.id)
+        entry, sky = self._index.visit(station, now, tick), self._skies.view(station)
         return _json(detail(station, entry, sky, self._problems.complaints(station), now, tick))
 
 

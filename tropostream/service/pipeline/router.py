@@ -204,4 +204,4 @@ def _reader(route: _Route, retained: bool) -> Callable[[bytes, float], None]:
         return partial(decoders.fields, route.fields, retained=retained)
     if route.kind == "met":
         return partial(decoders.met, retained=retained)
-    return decoders.ztd if route.kind == "ztd" else decoders.base
+    return {"ztd": decoders.ztd, "base": decoders.base}[route.kind]
