@@ -15,11 +15,11 @@ from tropostream.atmosphere.slant_model import (
     between,
     coefficients_at,
 )
-from tropostream.engine.network.offers import own_total
 from tropostream.engine.zenith.chain import Chain
 from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
 from tropostream.engine.zenith.profile import NewProfiles, Profiles
 from tropostream.engine.zenith.profile_series import SWAP_S, TracedProfile
+from tropostream.errors import DomainError
 from tropostream.formats.messages import RAYTRACE, Gradient, Mapping, ModelNames, Zenith
 from tropostream.geodesy.look_angles import Horizon
 from tropostream.geodesy.site import Site
@@ -27,6 +27,7 @@ from tropostream.geodesy.times import rfc3339
 
 # Between readings the zenith delay moves by micrometres a second, so this long a run of epochs shares one.
 _WEATHER_STEP_S = 10.0
+_MOST_ZTD_M = 4.0
 
 
 class Summary(Struct, frozen=True, kw_only=True):
@@ -110,7 +111,7 @@ class SiteDelays:
         self._fraction, self._horizon, self._mapping_for = fraction, Horizon.at(site), math.nan
 
     def take_profiles(self, traced: list[TracedProfile], site: Site, now: float | None) -> None:
-        """`now` is None in a replay. Live, they are eased in from now, by the clock that epochs are on."""
+        """`now` is None in a replay. Live, they are eased in from now, by the weather clock."""
         served, time = self._served_time, now or 0.0
         if served is not None and time - served > SWAP_S:  # an old log may be playing
             time = self.weather_clock(served, time)
@@ -151,6 +152,7 @@ class SiteDelays:
             ztd_m=round(delays.summary.zhd_m + delays.summary.zwd_m, 4),
             qc=estimate.qc,
             reason=estimate.reasons,
+            detail=estimate.details,
             origin=estimate.origin,
             age_s=delays.ages_s(time),
             pressure_hpa=round(estimate.pressure_hpa, 2),
@@ -161,11 +163,11 @@ class SiteDelays:
             height_m=round(site.height_m, 3),
             geoid_m=round(site.geoid_m, 3),
             pwv_mm=round(precipitable_water_mm(estimate.zwd_m, estimate.temperature_c), 2),
-            own=own_total(own.zhd_m, own.zwd_m, own.ztd_sigma_m, own.weights.ranked()),
+            own=own.as_own(),
         )
 
     def _work_out(self, at: Clocks) -> _Cached:
-        """Both clocks are taken back to the start of their step, so a result does not depend on who asks."""
+        """Both clocks are taken back to the start of their step, whichever epoch in it comes first."""
         epoch_step_s = self.chain.step_s(at)
         weather_step_s = min(epoch_step_s, _WEATHER_STEP_S)
         start = Clocks(epoch=_floor(at.epoch, epoch_step_s), weather=_floor(at.weather, weather_step_s))
@@ -175,6 +177,8 @@ class SiteDelays:
         return _Cached(delays=delays, revision=self.chain.revision, start=start, end=end)
 
     def _delays(self, estimate: ZenithEstimate, epoch_time: float) -> Delays:
+        if not (0 < estimate.ztd_m < _MOST_ZTD_M and estimate.ztd_sigma_m < _MOST_ZTD_M):  # NaN fails too
+            raise DomainError("its inputs give no possible zenith delay")
         function, site, usual = self._model.mapping, self.chain.site, estimate.usual.climate
         if epoch_time != self._mapping_for:
             coefficients = coefficients_at(self._fraction, site, epoch_time)
@@ -196,13 +200,12 @@ class SiteDelays:
                 SlantModel(function, coefficients, zenith, gradients),
                 _mapping(RAYTRACE, coefficients),
             )
-        weights = estimate.weights.ranked()
         summary = Summary(
             zhd_m=round(estimate.zhd_m, 4),
             zwd_m=round(estimate.zwd_m, 4),
             ztd_sigma_m=round(estimate.ztd_sigma_m, 4),
-            source=next(iter(weights)),
-            weights=weights,
+            source=estimate.source,
+            weights=estimate.weights.ranked(),
             model=self._names,
             mapping=published,
             gradient=_gradient(gradients),

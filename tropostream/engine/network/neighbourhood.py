@@ -20,23 +20,28 @@ class Suspicion(Struct, frozen=True):
 
     checked_at: float | None = None
     distrusted_at: float | None = None
+    detail: str = ""
 
     @property
     def distrusted(self) -> bool:
         return self.distrusted_at is not None
 
+    @property
+    def verdict(self) -> Verdict | None:
+        return Verdict("pressure", "rejected", "neighbours", self.detail) if self.distrusted else None
+
 
 class Neighbourhood:
-    """`solution` is the result of the last `solve`, kept because kriging is slow."""
+    """The last solution is kept, because kriging is slow."""
 
-    __slots__ = ("_name", "_site", "_solved_for", "network", "solution")
+    __slots__ = ("_name", "_site", "_solution", "_solved_for", "network")
 
     def __init__(self, name: str, site: Site, network: Network) -> None:
         self._name = name
         self._site = site
         self._solved_for: object = None
         self.network = network
-        self.solution: Solution | None = None
+        self._solution: Solution | None = None
 
     def move(self, site: Site) -> None:
         self._site = site
@@ -44,19 +49,19 @@ class Neighbourhood:
     @property
     def revision(self) -> object:
         """It changes when the network has news for this site."""
-        if self.solution is None:
+        if self._solution is None:
             return self.network.has_gnss
-        return self.network.revision(self.solution.used)
+        return self.network.revision(self._solution.used)
 
     def solve(self, time: float, *, sound: bool) -> Solution | None:
         """A station whose sensors are `sound` gets a solution only if some other has GNSS delays to offer."""
         question = self._site, time // _SOLVE_AGAIN_S, sound
         if sound and not self.network.has_gnss:
-            self.solution = None
-        elif self.solution is None or self._solved_for != (question, self.revision):
-            self.solution = self.network.solve(self._name, self._site, time, gnss_only=sound)
+            self._solution = None
+        elif self._solution is None or self._solved_for != (question, self.revision):
+            self._solution = self.network.solve(self._name, self._site, time, gnss_only=sound)
             self._solved_for = question, self.revision
-        return self.solution
+        return self._solution
 
     def check_due(self, suspicion: Suspicion, time: float) -> bool:
         if len(self.network) < 2 and not suspicion.distrusted:
@@ -70,7 +75,9 @@ class Neighbourhood:
         miss = self.network.check_barometer(self._name, self._site, time, zhd_m)
         if miss is None:
             since = before.distrusted_at
-            return Suspicion(time, None if since is None or abs(time - since) > _PARDON_S else since), None
+            return Suspicion(
+                time, None if since is None or abs(time - since) > _PARDON_S else since, before.detail
+            ), None
         miss_hpa, sigmas = miss
         if before.distrusted:
             guilty = abs(sigmas) > _TRUST_SIGMAS
@@ -79,4 +86,5 @@ class Neighbourhood:
         if not guilty:
             return Suspicion(checked_at=time), None
         detail = f"{miss_hpa:+.1f} hPa from what its neighbours predict: check the barometer and its height"
-        return Suspicion(time, distrusted_at=time), Verdict("pressure", "rejected", "neighbours", detail)
+        after = Suspicion(time, distrusted_at=time, detail=detail)
+        return after, after.verdict

@@ -20,7 +20,7 @@ from tropostream.engine.qc.channel import Held
 from tropostream.engine.qc.sensors import SensorHistory, Sensors
 from tropostream.engine.qc.verdict import Verdict
 from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
-from tropostream.engine.zenith.stage import Context, Stage, Stages
+from tropostream.engine.zenith.stage import Context, Earlier, Stage
 from tropostream.formats.records import Reading
 from tropostream.geodesy.site import Site
 
@@ -73,7 +73,7 @@ class SurfaceWeather(Stage):
 
     @property
     def steady_until(self) -> float:
-        return -math.inf if self._suspicion.distrusted else self._sensors.fresh_until
+        return -math.inf if self._suspicion.verdict else self._sensors.fresh_until
 
     def move(self, site: Site) -> None:
         self._sensors.move(site)
@@ -81,9 +81,11 @@ class SurfaceWeather(Stage):
     def forget_after(self, time: float) -> None:
         self._sensors.forget_after(time)
 
-    def take(self, record: object, time: float, earlier: Stages) -> Sequence[Verdict]:
-        if isinstance(record, SurfaceState):
-            self._sensors.history, self._suspicion = record.history, record.suspicion
+    def restore(self, state: object) -> None:
+        if isinstance(state, SurfaceState):
+            self._sensors.history, self._suspicion = state.history, state.suspicion
+
+    def take(self, record: object, time: float, earlier: Earlier) -> Sequence[Verdict]:
         if not isinstance(record, Reading):
             return ()
         verdicts = self._sensors.observe(record, time)
@@ -94,12 +96,11 @@ class SurfaceWeather(Stage):
     def improve(self, estimate: ZenithEstimate, at: Clocks) -> ZenithEstimate:
         distrusted = self._suspicion.distrusted
         estimate = self._measured(estimate, at.weather, barometer=not distrusted)
-        if distrusted and estimate.qc["pressure"] != "missing":
-            qc, reasons = {"pressure": "rejected"}, {"pressure": "neighbours"}
-            return replace(estimate, qc=estimate.qc | qc, reasons=estimate.reasons | reasons)
+        if (verdict := self._suspicion.verdict) and estimate.qc["pressure"] != "missing":
+            return estimate.with_verdict(verdict)
         return estimate
 
-    def _ask_neighbours(self, time: float, earlier: Stages) -> Verdict | None:
+    def _ask_neighbours(self, time: float, earlier: Earlier) -> Verdict | None:
         """A verdict whenever the neighbours find against the barometer. A rover's is not checked."""
         if self._neighbourhood is None or not self._neighbourhood.check_due(self._suspicion, time):
             return None
@@ -189,6 +190,7 @@ class SurfaceWeather(Stage):
         """Adds each quantity's verdict, age and origin. Those in `used` have some weight."""
         qc: dict[str, str] = {}
         reasons: dict[str, str] = {}
+        details: dict[str, str] = {}
         measured_at: dict[str, float] = {}
         origin: dict[str, str] = {}
         for name, channel in self._sensors.history.channels.items():
@@ -198,7 +200,7 @@ class SurfaceWeather(Stage):
             elif time > channel.time + channel.fresh_s(self._sensors.settings):
                 status, reasons[name] = "missing", "stale"
             elif channel.reason:
-                reasons[name] = channel.reason
+                reasons[name], details[name] = channel.reason, channel.detail
             qc[name] = status
             if channel.held:
                 measured_at[name] = channel.held.time
@@ -206,7 +208,9 @@ class SurfaceWeather(Stage):
                 origin[name] = "climatology"
             else:
                 origin[name] = "held" if status in ("missing", "rejected") else "measured"
-        return replace(estimate, qc=qc, reasons=reasons, measured_at=measured_at, origin=origin)
+        return replace(
+            estimate, qc=qc, reasons=reasons, details=details, measured_at=measured_at, origin=origin
+        )
 
 
 def _blend(measured: float, usual: float, weight: float) -> float:
