@@ -30,7 +30,7 @@ def minutes(first, last):
 def weather(path):
     """Seconds after noon UTC, and the three values."""
     rows = read_weather(path, on_fault=pytest.fail)
-    return [(r.time - GPS_AHEAD_S - NOON, r.pressure_hpa, r.temperature_c, r.humidity_pct) for r in rows]
+    return [(r.time - NOON, r.pressure_hpa, r.temperature_c, r.humidity_pct) for r in rows]
 
 
 def delays(path):

@@ -23,9 +23,9 @@ SETTINGS = Settings(site=Site(52.0978, 21.0324, 152.52, 31.359))
 
 def times(folder, suffix):
     """In UTC, from every day's file."""
-    read, ahead_s = (read_weather, 18) if suffix == "rnx" else (read_ztd, 0)
+    read = read_weather if suffix == "rnx" else read_ztd
     paths = sorted(folder.glob(f"*/*.{suffix}"))
-    return [row.time - ahead_s for path in paths for row in read(path, on_fault=pytest.fail)]
+    return [row.time for path in paths for row in read(path, on_fault=pytest.fail)]
 
 
 class Rig:

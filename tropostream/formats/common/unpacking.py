@@ -83,23 +83,32 @@ def _gunzip(path: Path, chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 class _Relay:
-    """Serves ncompress as both its input and its output, and counts what passes."""
+    """Serves ncompress as both its input and its output, and counts what passes.
+
+    An exception from its last write would abort the process. So one is kept in `error`, and the input ends.
+    """
 
     def __init__(self, path: Path, chunks: Iterator[bytes], plain: IO[bytes]) -> None:
         self._path, self._chunks, self._plain = path, chunks, plain
         self._expansion = Expansion(path)
         self._unread = b""
+        self.error: BaseException | None = None
 
     def read(self, size: int) -> bytes:
-        unread = self._unread or next(self._chunks, b"")
+        unread = b"" if self.error else self._unread or next(self._chunks, b"")
         packed, self._unread = unread[:size], unread[size:]
         self._expansion.packed_bytes += len(packed)
         return packed
 
     def write(self, plain: bytes) -> int:
-        if self._plain.tell() > MAX_FILE_BYTES:
-            raise InputError(f"{self._path}: holds more than {MAX_FILE_BYTES >> 30} GiB: split it")
-        return self._plain.write(self._expansion.checked(plain))
+        try:
+            if self._plain.tell() > MAX_FILE_BYTES:
+                raise InputError(f"{self._path}: holds more than {MAX_FILE_BYTES >> 30} GiB: split it")
+            if not self.error:
+                self._plain.write(self._expansion.checked(plain))
+        except BaseException as error:
+            self.error = error
+        return len(plain)
 
 
 def _uncompress(path: Path, chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -109,6 +118,8 @@ def _uncompress(path: Path, chunks: Iterator[bytes]) -> Iterator[bytes]:
         try:
             ncompress.decompress(relay, relay)
         except ValueError:
-            raise InputError(f"{path}: the .Z data is damaged: fetch the file again") from None
+            relay.error = relay.error or InputError(f"{path}: the .Z data is damaged: fetch the file again")
+        if relay.error:
+            raise relay.error
         plain.seek(0)
         yield from _chunks(plain)

@@ -13,6 +13,8 @@ from tropostream.formats.records import Epoch, Fault, Fix, Position
 from tropostream.geodesy.times import DAY_S, nearest
 
 COAST_S = 60.0  # without a fix, a time is trusted only this soon after the last trusted one
+_BLANK_COAST_S = 2.5  # the same after a message with no time, which a receiver that restarts sends
+_NEVER = -1.0
 CLOCK_AGREEMENT_S = 60.0  # a receiver that sends no date gets the host's, if their times agree this well
 _SAME_EPOCH_S = 0.015  # protocols round the same moment differently
 _LAG_S = 5.0  # how far one protocol may trail another in a mixed stream
@@ -116,7 +118,8 @@ class Cycles:
     """
 
     __slots__ = (
-        "_clock_runs",
+        "_blank",
+        "_coast_s",
         "_cycle",
         "_dimensions",
         "_emit",
@@ -128,6 +131,7 @@ class Cycles:
         "_now",
         "sky",
         "trusted",
+        "wants_gsa",
     )
 
     def __init__(self, emit: Callable[[Epoch | Fault], None], max_age_s: float, near: float | None) -> None:
@@ -138,7 +142,9 @@ class Cycles:
         self._cycle: _Cycle | None = None
         self._last = b""
         self._now: float | None = None
-        self._clock_runs = False  # without a jump since the last valid fix
+        self._coast_s = _NEVER  # how long after `trusted` a cycle without a fix is believed
+        self._blank = False  # whether a message with no time has come since this cycle began
+        self.wants_gsa = True  # until one in this cycle has said 3D
         self._dimensions = 0  # as last stated, since GSA need not come in every cycle
         self._last_3d: Position | None = None
         self.sky = SkyReports(max_age_s)
@@ -160,7 +166,7 @@ class Cycles:
         second, cycle = fix.second_of_day, self._cycle
         if second is None:
             if fix.valid is False:
-                self._clock_runs = False
+                self._blank = True
                 if self.trusted is None:
                     self.sky.forget()
             return False
@@ -192,7 +198,7 @@ class Cycles:
         if (cycle := self._cycle) is None:
             self._dimensions = max(self._dimensions, {b"2": 2, b"3": 3}.get(mode, 0))
         elif mode == b"3":
-            cycle.dimensions = 3
+            cycle.dimensions, self.wants_gsa = 3, False
         elif mode == b"2" and cycle.dimensions < 3:
             earlier = cycle.in_2d_gsa
             cycle.in_2d_gsa += sum(map(bool, rest.split(b",")[:12])) if choice == b"A" else 0
@@ -220,8 +226,10 @@ class Cycles:
                 self._end.cycle_over(self._last, step_s)
             elif step_s <= COAST_S:
                 cycle.dated = before.dated  # some receivers stamp ZDA with the moment of sending
+        if self._blank:
+            self._blank, self._coast_s = False, min(self._coast_s, _BLANK_COAST_S)
         self.sky.begin_cycle(second)
-        self._cycle = cycle
+        self._cycle, self.wants_gsa = cycle, True
         return cycle
 
     def close(self) -> None:
@@ -233,14 +241,14 @@ class Cycles:
         leap = cycle.second_of_day >= DAY_S
         time = self._time(cycle, cycle.second_of_day - leap)
         if isinstance(time, Fault):
-            self._clock_runs = False
+            self._coast_s = _NEVER  # a clock that has jumped shows a restart: the next fix must vouch for it
             self._emit(time)
             self.sky.forget()  # angles from before a fix rest on a guessed place and time
             return
         if self.trusted is not None and abs(time - self.trusted) > self._max_age_s:
             self.sky.forget(keep_this_cycle=True)
         self.trusted = time
-        self._clock_runs |= cycle.valid
+        self._coast_s = COAST_S
         self._emit(Epoch(time, self.sky.at(cycle.second_of_day), self._position(cycle), leap))
 
     def _position(self, cycle: _Cycle) -> Position | None:
@@ -261,10 +269,10 @@ class Cycles:
         The date comes from the cycle itself, the epoch before, the user's hint or the host, in that order.
         """
         if not cycle.valid:
-            if self.trusted is not None and self._clock_runs:
+            if self.trusted is not None:
                 time = nearest(second, DAY_S, self.trusted)
                 agrees = cycle.dated is None or abs(cycle.dated - time) <= COAST_S
-                if agrees and 0 <= time - self.trusted <= COAST_S:
+                if agrees and 0 <= time - self.trusted <= self._coast_s:
                     return time
             return Fault("no_fix", "the receiver has no valid fix, so its time is not trusted")
         for anchor in (cycle.dated, self.trusted, self._near):

@@ -72,8 +72,8 @@ def _check_alignment(fields: list[bytes]) -> None:
     end = len(fields) & ~3
     present = (len(fields) - 3) // 4
     if len(fields) & 3 == 3:
-        widths = (len(text.lstrip(b"-").partition(b".")[0]) for text in fields[5::2])
-        fits = present > 0 and max(widths) <= 2  # of elevations and SNRs
+        widths = [len(text.lstrip(b"-").partition(b".")[0]) for text in fields]
+        fits = present > 0 and max(widths[5::2]) <= 2 and set(widths[6::4]) <= {0, 3}  # only azimuths take 3
     else:
         fits = _TRAILING.issuperset(fields[end:])
     if fits and fields[0][:2] != b"PQ":
@@ -150,8 +150,11 @@ class GsvReader:
             elevations = list(map(_ELEVATIONS.__getitem__, blocks[1::4]))
             azimuths = list(map(_AZIMUTHS.__getitem__, blocks[2::4]))
         except KeyError:
-            for at in range(0, len(blocks), _SENTENCE_FIELDS):
-                self._decode_sentence(blocks[at : at + _SENTENCE_FIELDS], ids, report)
+            if not self._decode_unusual(blocks, ids, report):
+                # An impossible direction suggests that fields have slipped, so it costs its whole sentence.
+                self._on_fault(Fault("bad_field", "a GSV sentence gives an impossible direction"))
+                for at in range(0, len(blocks), _SENTENCE_FIELDS):
+                    self._decode_unusual(blocks[at : at + _SENTENCE_FIELDS], ids, report)
             return
         report.sat += sats
         report.elevation_deg += elevations
@@ -160,38 +163,33 @@ class GsvReader:
             sats = [sat for sat, snr in zip(sats, snrs, strict=True) if snr not in _NO_SIGNAL]
         report.heard += sats
 
-    def _decode_sentence(self, blocks: list[bytes], ids: dict[bytes, str], report: Report) -> None:
-        """The slow path, for a group that has blank, fractional or unknown values.
+    def _decode_unusual(self, blocks: list[bytes], ids: dict[bytes, str], report: Report) -> bool:
+        """The slow path, for blank, fractional or unknown values.
 
-        An impossible direction suggests that the fields have slipped, so it costs the whole sentence.
+        If a direction is impossible, it adds none of the satellites and returns False.
         """
-        try:
-            directions = list(map(_direction, blocks[1::4], blocks[2::4]))
-        except ValueError:
-            self._on_fault(Fault("bad_field", "a GSV sentence gives an impossible direction"))
-            return
-        for at, direction in zip(range(0, len(blocks), 4), directions, strict=True):
-            number, elevation, _, snr = blocks[at : at + 4]
-            if (sat := ids.get(number)) is None:
-                if number.strip(b"0"):
-                    name = f"{self._source[0].decode()} {number[:8].decode()}"
-                    self._on_fault(Fault("unknown_satellite", f"GSV number {name} names no one satellite"))
-                continue
-            if snr not in _NO_SIGNAL:
+        count, heard = len(report.sat), len(report.heard)
+        fields = iter(blocks)
+        for number, elevation, azimuth, snr in zip(fields, fields, fields, fields, strict=True):
+            sat = ids.get(number)
+            if sat is None and number.strip(b"0"):
+                name = f"{self._source[0].decode()} {number[:8].decode()}"
+                self._on_fault(Fault("unknown_satellite", f"GSV number {name} names no one satellite"))
+            if sat and snr not in _NO_SIGNAL:
                 report.heard.append(sat)
-            if direction:
-                report.add(sat, *direction)
-                if not direction[0].is_integer():
+            if not (elevation and azimuth):
+                continue
+            try:
+                elevation_deg, azimuth_deg = float(elevation), float(azimuth)
+                possible = abs(elevation_deg) <= 90 and abs(azimuth_deg) <= 360
+            except ValueError:
+                possible = False
+            if not possible:
+                del report.sat[count:], report.elevation_deg[count:], report.azimuth_deg[count:]
+                del report.heard[heard:]
+                return False
+            if sat and (elevation_deg or azimuth_deg):  # 00,000 means unknown
+                report.add(sat, elevation_deg, azimuth_deg + 360 * (azimuth_deg < 0))
+                if not elevation_deg.is_integer():
                     report.step_deg = 0.1 if len(elevation.partition(b".")[2]) == 1 else 0.01
-
-
-def _direction(elevation: bytes, azimuth: bytes) -> tuple[float, float] | None:
-    """The angles in degrees, or None if they are unknown. Raises ValueError if they are impossible."""
-    if not (elevation and azimuth):
-        return None
-    elevation_deg, azimuth_deg = float(elevation), float(azimuth)
-    if not (abs(elevation_deg) <= 90 and abs(azimuth_deg) <= 360):
-        raise ValueError("not a direction")
-    if not (elevation_deg or azimuth_deg):  # 00,000 means unknown
-        return None
-    return elevation_deg, azimuth_deg + 360 * (azimuth_deg < 0)
+        return True

@@ -134,7 +134,7 @@ class Receiver:
                 self._calendar.own = gps_from_utc(fix.midnight) + fix.second_of_day
             if cycles.add_fix(fix, _NMEA):
                 cycles.passed(sentence[:5])
-        elif kind == b"GSA,":
+        elif cycles.wants_gsa and kind == b"GSA,":
             self._gsv.flush()
             cycles.add_gsa(sentence)
 

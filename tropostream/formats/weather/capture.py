@@ -50,7 +50,7 @@ def read_capture(
 
 def _messages(lines: Iterable[str]) -> Iterator[tuple[int, str, tuple[str, Decoded]]]:
     for number, text in documents(lines):
-        if text.lstrip().startswith(("#", "//")):
+        if not text.strip() or text.lstrip().startswith(("#", "//")):
             continue
         if "\n" in text or (len(text) > MAX_LINE and text.startswith("[")):
             value = load_json(text.encode(), max_bytes=MAX_DOCUMENT_BYTES)
