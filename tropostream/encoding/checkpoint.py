@@ -4,10 +4,12 @@
 with a default, and none removed or renamed.
 """
 
+import math
 import zlib
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import astuple, replace
 
 from tropostream.engine.network.neighbourhood import Suspicion
 from tropostream.engine.qc.channel import Channel, Held
@@ -108,9 +110,25 @@ def _decode(payload: bytes) -> Checkpoint:
         packed = inflater.decompress(payload[len(_MAGIC) + 1 :], _MAX_BYTES)
         if not inflater.eof:
             raise ValueError("it is cut short, or too large")
-        return msgspec.msgpack.decode(packed, type=Checkpoint)
+        checkpoint = msgspec.msgpack.decode(packed, type=Checkpoint)
     except (zlib.error, msgspec.DecodeError, RecursionError):
         raise ValueError("it is damaged") from None
+    if not _possible(checkpoint):
+        raise ValueError("it holds an impossible number")
+    return checkpoint
+
+
+def _possible(part: object) -> bool:
+    """Whether every number in it is finite and of a sane size. A sensor never heard has the time −∞."""
+    if isinstance(part, float | int):
+        return abs(part) < LATEST
+    if isinstance(part, Channel) and part.time == -math.inf:
+        part = replace(part, time=0.0)
+    if isinstance(part, Struct):
+        part = astuple(part)
+    elif isinstance(part, dict):
+        part = list(part.values())
+    return all(map(_possible, part)) if isinstance(part, list | tuple) else True
 
 
 def _try_out(chain: Chain) -> None:

@@ -1,4 +1,4 @@
-"""The process itself: its event loop, its signals and its limit on open files."""
+"""The process itself: its event loop, its signals, its threads, its log and its limit on open files."""
 
 import asyncio
 import contextlib
@@ -6,12 +6,17 @@ import gc
 import logging
 import signal
 import sys
+import threading
+import time
 from collections.abc import Callable, Coroutine
-from typing import Any
+from concurrent.futures import Future
+from typing import Any, TypeVar
 
 from prometheus_client import disable_created_metrics
 
 from tropostream.errors import TropostreamError
+
+T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 
@@ -63,6 +68,37 @@ def allow_open_files(needed: int) -> None:
         allowed = soft
     if allowed < needed:
         log.warning("up to %d open files are needed, and the limit is %d: raise it", needed, allowed)
+
+
+async def in_thread(function: Callable[..., T], *args: Any) -> T:
+    """As `asyncio.to_thread`, but a call that never returns does not keep the process from ending."""
+    future: Future[T] = Future()
+
+    def call() -> None:
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(function(*args))
+            except Exception as error:
+                future.set_exception(error)
+
+    threading.Thread(target=call, daemon=True).start()
+    return await asyncio.wrap_future(future)
+
+
+class _OneLine(logging.Formatter):
+    """Escapes line breaks and control characters, so that no file name or peer's text can forge a line."""
+
+    converter = staticmethod(time.gmtime)
+
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        line = super().formatMessage(record)
+        return line if line.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+
+
+def log_to_stderr() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_OneLine("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"))
+    logging.basicConfig(handlers=[handler], force=True)
 
 
 def _first(error: BaseException) -> BaseException:

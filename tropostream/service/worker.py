@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
 from msgspec.structs import replace
 
@@ -17,12 +17,13 @@ from tropostream.geodesy.times import rfc3339
 from tropostream.service.caster.server import Caster, read_logins
 from tropostream.service.config.shard import Shard
 from tropostream.service.config.tables import Config
-from tropostream.service.files.loaders import watch_metrics, watches
+from tropostream.service.files.loaders import Loaders, watch_metrics
 from tropostream.service.monitoring import http
 from tropostream.service.monitoring.latest_skies import LatestSkies
 from tropostream.service.monitoring.metrics import Metrics
 from tropostream.service.monitoring.problem_log import ProblemLog
 from tropostream.service.monitoring.status_page import StatusPage
+from tropostream.service.monitoring.supervisor import Supervisor
 from tropostream.service.mqtt.client import MqttClient, MqttError, Session
 from tropostream.service.outputs.archiver import Archiver
 from tropostream.service.outputs.checkpoint_store import CheckpointStore
@@ -33,6 +34,7 @@ from tropostream.service.pipeline.inbox import Inbox
 from tropostream.service.pipeline.reconcile import Reconciler
 from tropostream.service.pipeline.router import Router
 from tropostream.service.pipeline.timers import Timers
+from tropostream.service.process import in_thread
 
 _STATUS_EVERY_S = 10.0
 _WAIT_FOR_STATE_S = 5.0  # direct sources start once checkpoints are back, or without a broker after this
@@ -55,10 +57,11 @@ class Worker(Session):
         self.client = client = MqttClient(mqtt, self, will=will)
         self.metrics = metrics = Metrics()
         self._problems = problems = ProblemLog(metrics)
+        self._supervisor = supervisor = Supervisor(problems)
         self.engine = engine = Engine(problems, network=config.network)
 
         self._publisher = Publisher(mqtt.prefix, client, metrics, problems)
-        self._checkpoints = CheckpointStore(mqtt.prefix, engine, client, metrics)
+        self._checkpoints = CheckpointStore(mqtt.prefix, engine, client, metrics, problems)
         self._exchange = ShardExchange(config, shard, engine, client, problems)
         skies = LatestSkies()
         self._page = StatusPage(engine.stations, self._publisher.published, skies, problems, self._about)
@@ -67,7 +70,7 @@ class Worker(Session):
         outputs: list[Output] = [self._publisher, self._checkpoints, self._exchange, skies]
         outputs += [self._archiver] if self._archiver else []
         self._caster = caster = (
-            Caster(config.caster, config.grids, engine, metrics) if config.caster else None
+            Caster(config.caster, config.grids, engine, metrics, problems) if config.caster else None
         )
 
         self._inbox = inbox = Inbox()
@@ -75,8 +78,9 @@ class Worker(Session):
         self._router = router = Router(config, shard, engine, problems, inbox, outlet_for)
         self._batch_loop = batch_loop = BatchLoop(inbox, engine, outputs, client, problems)
         self._reconciler = Reconciler(shard, router, inbox, batch_loop.wake, self._checkpoints)
-        self._timers = Timers(engine, router, client, batch_loop, metrics)
-        self.watches = watches(config, engine, problems, batch_loop.wake)
+        self._timers = Timers(engine, router, inbox, client, batch_loop, metrics)
+        self._loaders = Loaders(engine, problems, supervisor, batch_loop.wake)
+        self.watchers = self._loaders.watchers(config)
 
         self._connected = asyncio.Event()
         self.reload_wanted = asyncio.Event()
@@ -87,7 +91,9 @@ class Worker(Session):
     async def run(self) -> None:
         """Serve until cancelled."""
         stations, published = self.engine.stations, self._publisher.published
-        app = http.application(self.metrics, stations, published, lambda: self.client.problem)
+        app = http.application(
+            self.metrics, stations, published, lambda: self._supervisor.problem, lambda: self.client.problem
+        )
         self._page.add_routes(app)
         async with http.serving(app, *self._config.listen) as self.url, asyncio.TaskGroup() as tasks:
             share = f", shard {self._shard}" if self._shard.count > 1 else ""
@@ -95,18 +101,28 @@ class Worker(Session):
                 "stations: %d%s; status page and /metrics at %s", len(self._router.stations), share, self.url
             )
             await self.client.set_topics(self._topics())
-            for watch in self.watches:
-                if watch.urgent:
-                    await watch.look()
-            for loop in (self.client.run(), self._checkpoints.run(), self._report(), self._page.run()):
-                tasks.create_task(loop)
-            for optional in (self._archiver, self._caster):
-                if optional is not None:
-                    tasks.create_task(optional.run())
+            for watcher in self.watchers:
+                if watcher.urgent:
+                    await watcher.look()
+            self._start(tasks, "the MQTT client", self.client.run)
+            self._start(tasks, "the checkpoint store", self._checkpoints.run)
+            self._start(tasks, "the status message", self._report)
+            self._start(tasks, "the status page", self._page.run)
+            if self._archiver:
+                self._start(tasks, "the archive", self._archiver.run)
+            if self._caster:
+                tasks.create_task(self._caster.run())  # it cannot resume, so a bug there ends the worker
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._connected.wait(), _WAIT_FOR_STATE_S)
-            for loop in (self._reconciler.sources.run(), self._watch_and_reload(), *self._timers.loops()):
-                tasks.create_task(loop)
+            tasks.create_task(self._reconciler.sources.run())  # each source guards itself
+            self._start(tasks, "the reload", self._watch_and_reload)
+            for name, loop in self._timers.loops().items():
+                self._start(tasks, name, loop)
+
+    def _start(
+        self, tasks: asyncio.TaskGroup, name: str, loop: Callable[[], Awaitable[None]]
+    ) -> asyncio.Task[None]:
+        return tasks.create_task(self._supervisor.keep_running(name, loop))
 
     async def before_subscribing(self) -> None:
         await self._checkpoints.restore()
@@ -143,7 +159,11 @@ class Worker(Session):
         return self._router.topics() + self._exchange.topics()
 
     def _about(self) -> dict[str, object]:
-        return {"version": __version__, "shard": str(self._shard), "problem": self.client.problem}
+        return {
+            "version": __version__,
+            "shard": str(self._shard),
+            "problem": self._supervisor.problem or self.client.problem,
+        }
 
     def _add_metrics(self) -> None:
         metrics, client = self.metrics, self.client
@@ -155,7 +175,7 @@ class Worker(Session):
         metrics.gauge("rovers", "Rovers being served.", lambda: len(self._router.rovers))
         metrics.gauge("inbox_bytes", "Input waiting to be handled.", lambda: self._inbox.bytes)
         metrics.collect(self._reconciler.sources.metrics)
-        metrics.collect(lambda: watch_metrics(self.watches))
+        metrics.collect(lambda: watch_metrics(self.watchers))
 
     def _publish_status(self) -> None:
         counts = {"stations": len(self._router.stations), "rovers": len(self._router.rovers)}
@@ -172,9 +192,9 @@ class Worker(Session):
     async def _watch_and_reload(self) -> None:
         while True:
             async with asyncio.TaskGroup() as group:
-                tasks = [group.create_task(watch.run()) for watch in self.watches]
-                before = self.watches
-                while self.watches is before:
+                tasks = [self._start(group, each.key, each.run) for each in self.watchers]
+                before = self.watchers
+                while self.watchers is before:
                     await self.reload_wanted.wait()
                     self.reload_wanted.clear()
                     await self._reload()
@@ -184,20 +204,24 @@ class Worker(Session):
     async def _reload(self) -> None:
         old = self._config
         try:
-            new = await asyncio.to_thread(self._load) if self._load else old
+            with self._supervisor.waiting("the reload"):
+                new = await in_thread(self._load) if self._load else old
             if fixed := old.needing_restart(new):
                 log.warning("changes to %s take effect only at a restart", ", ".join(fixed))
             self._apply(new := old.keep_fixed(new))
-        except TropostreamError as error:
+        except Exception as error:
+            why = (
+                error if isinstance(error, TropostreamError) else f"reading it raised {type(error).__name__}"
+            )
             self.metrics.reloads.labels("refused").inc()
-            log.error("the old configuration stays in force: %s", error)
+            log.error("the old configuration stays in force: %s", why)
             return
         self._config = new
         self._exchange.reconfigure(new)
         self.engine.set_network(new.network)
         self._batch_loop.wake()
         if new.watched != old.watched:
-            self.watches = watches(new, self.engine, self._problems, self._batch_loop.wake)
+            self.watchers = self._loaders.watchers(new)
         with contextlib.suppress(MqttError):  # the next connection does both
             await self._checkpoints.restore()
         with contextlib.suppress(MqttError):

@@ -129,3 +129,20 @@ def test_two_shards_on_a_nats_cluster_answer_each_epoch_once_and_outlive_their_n
             answered(client, owned_by(shard, STATIONS))
         each_is_answered_once(10)
         assert shards[0].metric("mqtt_connections_total") == 2
+
+
+def test_a_zenith_message_counts_only_on_its_own_stations_topic(serve, client):
+    """The broker's access rules go by topic, so one station's right to publish must not speak for another."""
+    theirs, impostor = [name for name in "ABCDEFGH" if owner(name, 2) == 1][:2]
+    rover = next(name for name in "abcdefgh" if owner(name, 2) == 0)
+    stations = "".join(JOZ2_TOML.replace("JOZ2", name) for name in (theirs, impostor))
+    with Client(client.paho.port, "apart/out/#") as apart:
+        serve(f'prefix = "apart"{stations}')
+        apart.publish(f"apart/in/{theirs}/met", WEATHER)
+        genuine = apart.await_one(theirs, "zenith", lambda m: m["source"] == "met")
+    shard = serve(stations, words=["--shard", "0/2"])
+    for count, (topic, source) in enumerate([(impostor, "climatology"), (theirs, "network")], 1):
+        client.publish(f"tropostream/out/{topic}/zenith", genuine)
+        client.send(rover, "gnss", sky_json(time.time(), lat_deg=52.1, lon_deg=21.0, height_m=150))
+        assert client.await_count(rover, "slant", count)[-1]["source"] == source
+    assert shard.metric("parse_errors_total", feed="peer") == 1

@@ -183,8 +183,10 @@ async def test_a_tcp_peer_is_polled_until_its_source_is_removed(stack, connect, 
 
 
 def test_a_piece_that_the_inbox_drops_is_a_gap():
-    inbox, lane, seen = Inbox(), Lane(lambda _: None), []
-    intake = StreamInput(inbox, lane, lambda data, _, after_gap: seen.append((data, after_gap)), lambda: None)
+    inbox, lane, seen = Inbox(), Lane(lambda _: None, print), []
+    intake = StreamInput(
+        inbox, lane, lambda data, _, after_gap: seen.append((data, after_gap)) or (), lambda: None
+    )
     for data, first in (b"a", True), (b"b", False), (bytes(17 << 20), False), (b"c", False), (b"d", True):
         intake.on_bytes(data, first)
     while inbox:

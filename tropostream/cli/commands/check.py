@@ -43,7 +43,7 @@ def main(args: argparse.Namespace) -> None:
     if len(config.stations) > _MOST_LISTED:
         print(f"  and {len(config.stations) - _MOST_LISTED} more")
     _advise_on_passwords(config)
-    for watch in worker.watches:
+    for watch in worker.watchers:
         if not watch.path.exists():
             print(f"advice    {watch.key}: {watch.path} does not exist yet")
 

@@ -4,12 +4,11 @@ import argparse
 import logging
 import re
 import signal
-import time
 from pathlib import Path
 
 from tropostream.service.config.load import load_config
 from tropostream.service.config.shard import MOST_SHARDS, Shard
-from tropostream.service.process import run_until_stopped
+from tropostream.service.process import log_to_stderr, run_until_stopped
 from tropostream.service.worker import Worker
 
 
@@ -28,10 +27,7 @@ def _shard(text: str) -> Shard:
 
 
 def main(args: argparse.Namespace) -> None:
-    logging.Formatter.converter = time.gmtime
-    logging.basicConfig(
-        format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ", force=True
-    )
+    log_to_stderr()
     log = logging.getLogger("tropostream")
     log.setLevel(logging.INFO)
     if hasattr(signal, "SIGHUP"):

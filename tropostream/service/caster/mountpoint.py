@@ -6,6 +6,7 @@ from itertools import compress
 
 import numpy as np
 
+from tropostream.engine.results import Observer
 from tropostream.engine.rtk.relay import Relay
 from tropostream.engine.rtk.slew import Step
 from tropostream.engine.sky.ephemerides import INDEX
@@ -21,11 +22,12 @@ _MOST_TYPES = 64
 class Mountpoint:
     """`types` are the RTCM message types that the base has sent."""
 
-    def __init__(self, relay: Relay, metrics: CasterMetrics) -> None:
+    def __init__(self, relay: Relay, metrics: CasterMetrics, problems: Observer) -> None:
         self.rovers: dict[Rover, None] = {}
         self.types: set[int] = set()
         self._relay = relay
         self._metrics = metrics
+        self._problems = problems
         self._step: Step | None = None
         self._stepped: list[Rover] = []  # a rover starts at an epoch's first message, never part way
         self._observations = False
@@ -49,7 +51,11 @@ class Mountpoint:
 
     def refresh(self, rover: Rover) -> None:
         """Take up its position, and the delays there. It is done between epochs, as it may be slow."""
-        self._relay.refresh(rover.rtk, rover.take_position(), time.time())
+        try:
+            self._relay.refresh(rover.rtk, rover.take_position(), time.time())
+        except Exception as error:  # it costs only this rover its connection
+            self._problems.crashed(rover.rtk.station, error)
+            rover.drop()
 
     def record(self, name: str, *, login: bool) -> str:
         """Its line in the source table."""

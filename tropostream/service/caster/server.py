@@ -16,6 +16,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 
 from tropostream.atmosphere.catalogue import Grids
 from tropostream.engine.engine import Engine
+from tropostream.engine.results import Observer
 from tropostream.engine.rtk.positioning_engines import positioning_engine
 from tropostream.errors import ConfigError, InputError
 from tropostream.formats.common.textfile import read_lines
@@ -61,9 +62,12 @@ def read_logins(table: CasterTable) -> dict[bytes, bytes] | None:
 class Caster:
     """Making one opens its files, and raises ConfigError; `run` listens."""
 
-    def __init__(self, table: CasterTable, grids: Grids, engine: Engine, metrics: Metrics) -> None:
+    def __init__(
+        self, table: CasterTable, grids: Grids, engine: Engine, metrics: Metrics, problems: Observer
+    ) -> None:
         self._table = table
         self._engine = engine
+        self._problems = problems
         self._address = address("caster.listen", table.listen)
         try:
             self._reader = positioning_engine(table.engine, grids)
@@ -81,7 +85,7 @@ class Caster:
         """A station's, made when it is first asked for. None for an id that NTRIP cannot name."""
         if station_id not in self._mountpoints and _MOUNTPOINT.fullmatch(station_id):
             relay = self._engine.relay(station_id, self._reader, self._table.slew_m_per_s)
-            self._mountpoints[station_id] = Mountpoint(relay, self._metrics)
+            self._mountpoints[station_id] = Mountpoint(relay, self._metrics, self._problems)
         return self._mountpoints.get(station_id)
 
     def reconfigure(self, station_ids: Collection[str], logins: dict[bytes, bytes] | None) -> None:

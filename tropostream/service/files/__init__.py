@@ -1,7 +1,6 @@
 """What is taken from watched files and folders?
 
 1. `watcher.py` notices a new or changed file.
-2. `loaders.py` reads each kind away from the event loop, and gives it to the engine: ephemerides, GNSS delays
-   and profiles of the air.
-3. `trace_process.py` traces a profile's rays in a process of its own.
+2. `loaders.py` has it read, and gives the engine the result: ephemerides, GNSS delays or traced profiles.
+3. `readers.py` does the reading and the tracing, inside `reader_process.py`, where no file can do harm.
 """

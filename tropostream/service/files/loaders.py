@@ -1,97 +1,115 @@
-"""What the service takes from watched files."""
+"""Gives the engine what is read from each kind of watched file."""
 
-import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import aclosing
-from functools import partial
+from contextlib import aclosing, closing
 from pathlib import Path
 
 from prometheus_client.core import CounterMetricFamily, Metric
 
 from tropostream.engine.engine import Engine
 from tropostream.engine.station import Station
-from tropostream.formats.common.stations_csv import named_in, same_station, short_name
+from tropostream.engine.zenith.gnss import GNSS_LIFE_S
+from tropostream.engine.zenith.profile_series import STALE_S
+from tropostream.formats.common.stations_csv import same_station, short_name
 from tropostream.formats.records import Fault
-from tropostream.formats.rinex.nav import read_navigation
-from tropostream.formats.ztd.file import read_ztd
-from tropostream.formats.ztd.message import GnssDelay
 from tropostream.geodesy.site import Site
+from tropostream.geodesy.times import DAY_S
 from tropostream.service.config.tables import Config
-from tropostream.service.files.trace_process import trace_file
+from tropostream.service.files import readers
+from tropostream.service.files.reader_process import ReaderProcess
 from tropostream.service.files.watcher import Watcher
 from tropostream.service.monitoring.problem_log import ProblemLog
+from tropostream.service.monitoring.supervisor import Supervisor
 
-_NEWEST_DELAYS = 12  # of a station in a file: older ones add nothing to the filter
-_NEWEST_PROFILES = 24  # files
+READ_S = 60.0  # for a file of ephemerides or delays
+TRACE_S = 600.0  # for a profile to be read, or one station to be traced through it
 
 
-def watches(config: Config, engine: Engine, problems: ProblemLog, wake: Callable[[], None]) -> list[Watcher]:
-    async def navigation(path: Path) -> None:
-        faults: list[Fault] = []
-        for ephemeris in await asyncio.to_thread(lambda: list(read_navigation(path, faults.append))):
-            engine.ephemerides.add(ephemeris)
-        for fault in faults:
-            problems.shared_fault("ephemeris", fault)
+class Loaders:
+    def __init__(
+        self, engine: Engine, problems: ProblemLog, supervisor: Supervisor, wake: Callable[[], None]
+    ) -> None:
+        self._engine = engine
+        self._problems = problems
+        self._supervisor = supervisor
+        self._wake = wake
+        self._navigation_reader, self._delay_reader = ReaderProcess(READ_S), ReaderProcess(READ_S)
 
-    async def delays(path: Path) -> None:
-        faults: list[Fault] = []
-        by_name = await asyncio.to_thread(_newest_delays, path, faults.append)
-        for fault in faults:
-            problems.shared_fault("ztd", fault)
-        by_short_name = defaultdict(list)
-        for station in engine.stations.values():
-            if station.configured:
-                by_short_name[short_name(station.id)].append(station)
-        for name, found in by_name.items():
-            for station in by_short_name[short_name(name)]:
-                if same_station(station.id, name):
-                    engine.take_measurements(station, found, time.time())
-            wake()
-            await asyncio.sleep(0)
+    def watchers(self, config: Config) -> list[Watcher]:
+        found, supervisor = [], self._supervisor
+        if path := config.ephemeris.path:
+            found.append(
+                Watcher("ephemeris.path", path, self._navigation, supervisor, 2 * DAY_S, urgent=True)
+            )
+        if path := config.ztd_path:
+            found.append(Watcher("ztd.path", path, self._delays, supervisor, GNSS_LIFE_S))
+        if path := config.profile_path:
+            found.append(
+                Watcher(
+                    "profile.path",
+                    path,
+                    self._profiles,
+                    supervisor,
+                    STALE_S,
+                    old_files=24,
+                    takers=lambda: set(self._placed()),
+                )
+            )
+        return found
 
-    def placed() -> dict[Station, Site]:
-        return {each: each.site for each in engine.stations.values() if each.configured and each.site}
-
-    async def profiles(path: Path) -> None:
-        if not (sites := {station.id: site for station, site in placed().items()}):
-            return
-        async with aclosing(trace_file(path, sites)) as results:
+    async def _navigation(self, path: Path) -> None:
+        async with aclosing(self._navigation_reader.read(readers.ephemerides, path)) as results:
             async for result in results:
                 if isinstance(result, Fault):
-                    problems.shared_fault("profile", result)
+                    self._problems.shared_fault("ephemeris", result)
                     continue
-                name, traced = result
-                if (station := engine.stations.get(name)) and station.configured:
-                    engine.take_profiles(station, traced, sites[name], time.time())
-                    wake()
+                for ephemeris in result:
+                    self._engine.ephemerides.add(ephemeris)
 
-    kinds = {
-        "ephemeris.path": partial(Watcher, take=navigation, urgent=True),
-        "ztd.path": partial(Watcher, take=delays),
-        "profile.path": partial(
-            Watcher, take=profiles, most_files=_NEWEST_PROFILES, takers=lambda: set(placed())
-        ),
-    }
-    return [kinds[key](key, path) for key, path in config.watched.items() if path]
+    async def _delays(self, path: Path) -> None:
+        by_short_name = defaultdict(list)
+        for name, station in self._engine.stations.items():
+            if station.configured:
+                by_short_name[short_name(name)].append(name)
+        async with aclosing(self._delay_reader.read(readers.delays, path)) as results:
+            async for result in results:
+                if isinstance(result, Fault):
+                    self._problems.shared_fault("ztd", result)
+                    continue
+                for name in by_short_name.get(short_name(result.name), ()):
+                    if same_station(name, result.name) and (taker := self._configured(name)):
+                        self._engine.take_measurements(taker, result.delays, time.time())
+                        self._wake()
+
+    async def _profiles(self, path: Path) -> None:
+        """Each file gets a new process, since a weather model can leave much memory behind."""
+        if not (sites := {station.id: site for station, site in self._placed().items()}):
+            return
+        with closing(ReaderProcess(TRACE_S, nice=True)) as process:
+            async with aclosing(process.read(readers.profiles, path, sites)) as results:
+                async for result in results:
+                    if isinstance(result, Fault):
+                        self._problems.shared_fault("profile", result)
+                    elif station := self._configured(result.name):
+                        self._engine.take_profiles(station, result.profiles, sites[result.name], time.time())
+                        self._wake()
+
+    def _configured(self, name: str) -> Station | None:
+        """A reload may have removed or replaced it while the file was being read."""
+        station = self._engine.stations.get(name)
+        return station if station and station.configured else None
+
+    def _placed(self) -> dict[Station, Site]:
+        return {each: each.site for each in self._engine.stations.values() if each.configured and each.site}
 
 
-def _newest_delays(path: Path, on_fault: Callable[[Fault], None]) -> dict[str, list[GnssDelay]]:
-    """By station, in time order. A file that names none is the station's whose id starts its name."""
-    by_name: dict[str, list[GnssDelay]] = defaultdict(list)
-    for delay in read_ztd(path, on_fault=on_fault):
-        by_name[delay.station or named_in(path.name)].append(delay)
-    return {
-        name: sorted(found, key=lambda delay: delay.time)[-_NEWEST_DELAYS:] for name, found in by_name.items()
-    }
-
-
-def watch_metrics(all_watches: Iterable[Watcher]) -> Iterator[Metric]:
+def watch_metrics(watchers: Iterable[Watcher]) -> Iterator[Metric]:
     files = CounterMetricFamily(
         "tropostream_watched_files", "Watched files taken in.", labels=["key", "result"]
     )
-    for watch in all_watches:
-        files.add_metric([watch.key, "read"], watch.files_read)
-        files.add_metric([watch.key, "refused"], watch.files_refused)
+    for watcher in watchers:
+        files.add_metric([watcher.key, "read"], watcher.files_read)
+        files.add_metric([watcher.key, "refused"], watcher.files_refused)
     yield files

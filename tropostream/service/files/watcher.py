@@ -1,23 +1,35 @@
-"""Reads a file, or the files in a folder, again whenever they change."""
+"""Notices when a file, or any file in a folder, is new or has changed."""
 
 import asyncio
 import logging
+import stat
+import time
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from tropostream.errors import TropostreamError
+from tropostream.service.monitoring.supervisor import Supervisor
+from tropostream.service.process import in_thread
 
-MOST_FILES = 200  # the newest of a folder
+MOST_FILES = 20_000
 _EVERY_S = 2.0
 _UNFINISHED = (".part", ".tmp", ".crdownload", ".filepart", "~")
 
 log = logging.getLogger(__name__)
 
 
-class Watcher:
-    """`take` is given each new or changed file, oldest first. It should do its reading in a thread.
+class _Version(NamedTuple):
+    modified_ns: int
+    size: int
 
-    An `urgent` one is wanted before the first epoch. All files are taken again when `takers()` changes.
+
+class Watcher:
+    """`take` is given each new or changed file, oldest first.
+
+    Of a folder, those count that changed within `useful_s`, and the newest `old_files` whatever their age. An
+    `urgent` path is wanted before the first epoch. All files are taken again when `takers()` changes.
     """
 
     def __init__(
@@ -25,20 +37,24 @@ class Watcher:
         key: str,
         path: Path,
         take: Callable[[Path], Awaitable[None]],
+        supervisor: Supervisor,
+        useful_s: float,
         *,
+        old_files: int = 200,
         urgent: bool = False,
-        most_files: int = MOST_FILES,
         takers: Callable[[], object] = lambda: None,
     ) -> None:
         self.key = key
+        self.path = path
         self.urgent = urgent
         self.files_read = self.files_refused = 0
-        self.path = path
         self._take = take
-        self._seen: dict[Path, tuple[int, int]] = {}
-        self._problem = ""
-        self._most_files = most_files
+        self._supervisor = supervisor
+        self._useful_s = useful_s
+        self._old_files = old_files
         self._takers, self._taken_by = takers, takers()
+        self._seen: dict[Path, _Version] = {}
+        self._problem = ""
 
     async def run(self) -> None:
         while True:
@@ -47,18 +63,17 @@ class Watcher:
 
     async def look(self) -> None:
         try:
-            present = await asyncio.to_thread(self._list)
-            self._problem = ""
+            with self._supervisor.waiting(self.key):
+                files = await in_thread(self._list)
         except OSError as error:
-            if self._problem != error.strerror:
-                log.warning("%s: %s: %s; will keep looking", self.key, self.path, error.strerror)
-            self._problem = str(error.strerror)
+            self._warn(f"{error.strerror}; will keep looking")
             return
+        too_many = f"over {MOST_FILES} files are recent, and only the newest are read: join or remove some"
+        self._warn(too_many if len(files) > MOST_FILES else "")
         if (takers := self._takers()) != self._taken_by:
             self._seen, self._taken_by = {}, takers
-        changed = [path for path, stamp in present.items() if self._seen.get(path) != stamp]
-        self._seen = present
-        for path in changed:
+        before, self._seen = self._seen, {path: version for version, path in files[-MOST_FILES:]}
+        for path in [path for path, version in self._seen.items() if before.get(path) != version]:
             try:
                 await self._take(path)
                 self.files_read += 1
@@ -67,11 +82,20 @@ class Watcher:
                 why = error if isinstance(error, TropostreamError) else f"{path}: {type(error).__name__}"
                 log.warning("%s: %s", self.key, why)
 
-    def _list(self) -> dict[Path, tuple[int, int]]:
-        self.path.stat()
-        stamps = []
-        for path in self.path.iterdir() if self.path.is_dir() else [self.path]:
-            if path.is_file() and not path.name.startswith(".") and not path.name.endswith(_UNFINISHED):
-                status = path.stat()
-                stamps.append((status.st_mtime_ns, status.st_size, path))
-        return {path: (modified, size) for modified, size, path in sorted(stamps)[-self._most_files :]}
+    def _warn(self, problem: str) -> None:
+        """Once for as long as it lasts."""
+        if problem and problem != self._problem:
+            log.warning("%s: %s: %s", self.key, self.path, problem)
+        self._problem = problem
+
+    def _list(self) -> list[tuple[_Version, Path]]:
+        """Oldest first."""
+        files = []
+        for path in self.path.iterdir() if stat.S_ISDIR(self.path.stat().st_mode) else [self.path]:
+            if not path.name.startswith(".") and not path.name.endswith(_UNFINISHED):
+                with suppress(OSError):  # one that has just gone, or a broken link, must not hide the rest
+                    if stat.S_ISREG((status := path.stat()).st_mode):
+                        files.append((_Version(status.st_mtime_ns, status.st_size), path))
+        since_ns = 1e9 * (time.time() - self._useful_s)
+        recent = sum(version.modified_ns > since_ns for version, _ in files)
+        return sorted(files)[-max(recent, self._old_files) :]

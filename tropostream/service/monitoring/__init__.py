@@ -1,6 +1,7 @@
 """What does an operator see?
 
 - `problem_log.py` is the engine's observer: it counts and logs everything that goes wrong.
+- `supervisor.py` restarts a task that has crashed, and knows when one is failing or stuck.
 - `http.py` serves `/healthz`, `/readyz` and `/metrics`. The worker's own metrics are in `metrics.py`, and
   each station's in `station_metrics.py`.
 - `status_page.py` serves the page in `assets/`, and the JSON that it polls. That is made in `views.py`, from

@@ -17,9 +17,13 @@ _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 def application(
-    own: Metrics, stations: Mapping[str, Station], published: Mapping[str, int], problem: Callable[[], str]
+    own: Metrics,
+    stations: Mapping[str, Station],
+    published: Mapping[str, int],
+    unhealthy: Callable[[], str],
+    unready: Callable[[], str],
 ) -> web.Application:
-    """`problem` says why the service is not ready, and is empty when it is."""
+    """`unhealthy` and `unready` each say why the service is so, and are empty when it is not."""
 
     async def metrics(request: web.Request) -> web.StreamResponse:
         """Epochs go on being answered meanwhile: thousands of stations take longer than one may wait."""
@@ -33,10 +37,11 @@ def application(
         return response
 
     async def healthz(_: web.Request) -> web.Response:
-        return web.Response(text="ok\n")
+        why = unhealthy()
+        return web.Response(status=503, text=f"not healthy: {why}\n") if why else web.Response(text="ok\n")
 
     async def readyz(_: web.Request) -> web.Response:
-        why = problem()
+        why = unready()
         return web.Response(status=503, text=f"not ready: {why}\n") if why else web.Response(text="ready\n")
 
     app = web.Application()

@@ -70,6 +70,8 @@ class ProblemLog(Observer):
 
     def crashed(self, station: Station | None, error: Exception) -> None:
         """A bug of ours. Only its place is logged, since its text could quote a payload."""
+        while isinstance(error, ExceptionGroup):
+            error = error.exceptions[0]
         frame = traceback.extract_tb(error.__traceback__)[-1]
         self._metrics.drops.labels(_label(station), "internal_error").inc()
         self._log(station, "internal_error", f"{type(error).__name__} at {frame.filename}:{frame.lineno}")
@@ -88,8 +90,7 @@ class ProblemLog(Observer):
         self._logged[key] = tick + REPEAT_S, 0
         self._lines += 1
         more = f" ({held_back} more since the last such line)" if held_back else ""
-        printable = detail if detail.isprintable() else repr(detail)
-        log.warning("%s%s: %s%s", f"{station.id}: " if station else "", what, printable, more)
+        log.warning("%s%s: %s%s", f"{station.id}: " if station else "", what, detail, more)
 
 
 def _label(station: Station | None) -> str:

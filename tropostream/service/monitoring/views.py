@@ -60,6 +60,7 @@ def _zenith(zenith: Zenith, age_s: float) -> dict[str, object]:
         "zwd_m": zenith.zwd_m,
         "sigma_m": zenith.ztd_sigma_m,
         "pwv_mm": zenith.pwv_mm,
+        "weights": zenith.weights,
         "models": f"{zenith.model.zenith}, {zenith.mapping.name}",
         "weather": weather,
     }

@@ -1,7 +1,6 @@
 """Keeps stations' states in the broker as retained messages, and takes them back."""
 
 import asyncio
-import logging
 import time
 from collections.abc import Iterable
 from itertools import islice
@@ -11,7 +10,7 @@ from msgspec import Struct
 
 from tropostream.encoding import checkpoint
 from tropostream.engine.engine import Engine
-from tropostream.engine.results import Result, StationRemoved, ZenithUpdate
+from tropostream.engine.results import Observer, Result, ZenithUpdate
 from tropostream.engine.station import Station
 from tropostream.formats.messages import Zenith
 from tropostream.service.monitoring.metrics import Metrics
@@ -21,8 +20,6 @@ _TICK_S = 0.1
 _MOST_A_TICK = 20
 _MOVED_M = 0.0002
 _ROUTINE_S = 30.0  # between checkpoints while the readings change nothing
-
-log = logging.getLogger(__name__)
 
 
 class _Saved(Struct, frozen=True):
@@ -42,14 +39,18 @@ class _Saved(Struct, frozen=True):
 class CheckpointStore:
     """A station whose delay or verdicts have changed is written at once, and any other now and then."""
 
-    def __init__(self, prefix: str, engine: Engine, client: MqttClient, metrics: Metrics) -> None:
+    def __init__(
+        self, prefix: str, engine: Engine, client: MqttClient, metrics: Metrics, problems: Observer
+    ) -> None:
         self._prefix = f"{prefix}/state/"
         self._engine = engine
         self._client = client
         self._metrics = metrics
+        self._problems = problems
         self._urgent: dict[str, None] = {}  # these two are ordered sets of ids
         self._routine: dict[str, None] = {}
         self._saved: dict[str, _Saved] = {}
+        self._set_aside: dict[str, bytes] = {}
         self._sought: WeakSet[Station] = WeakSet()
 
     def take(self, result: Result) -> None:
@@ -58,19 +59,29 @@ class CheckpointStore:
             (self._routine if saved and saved.stands_for(result.zenith) else self._urgent)[
                 result.station.id
             ] = None
-        elif isinstance(result, StationRemoved) and result.station.configured:
-            self._saved.pop(result.station.id, None)
-            self._client.publish(self._prefix + result.station.id, b"", retain=True)
 
     def republish(self) -> None:
         """For a broker that has restarted, or is new to us, and so may hold none."""
         self._urgent |= dict.fromkeys(self._saved)
 
-    def hand_over(self, before: Station, after: Station) -> None:
-        """A reconfigured station keeps as much of its state as still holds."""
-        self._saved.pop(before.id, None)
-        if before.has_input:
-            self._resume(after, checkpoint.save(before))
+    def set_aside(self, station: Station, *, erase: bool) -> None:
+        """A reload has removed it. That may be a mistake, so its state is kept in memory for its return."""
+        self._saved.pop(station.id, None)
+        if payload := self._save(station):
+            self._set_aside[station.id] = payload
+        if erase or payload:
+            self._client.publish(self._prefix + station.id, b"" if erase else payload, retain=True)
+
+    def hand_over(self, before: Station | None, after: Station) -> None:
+        """A reload has added or changed it. It keeps its state, or else takes back any that was set aside."""
+        self._saved.pop(after.id, None)
+        payload = self._save(before) if before else b""
+        if payload and self._resume(after, payload):
+            return
+        if (earlier := self._set_aside.get(after.id)) and self._resume(after, earlier):
+            del self._set_aside[after.id]
+        elif payload:  # it has moved, perhaps by a slip of the keyboard
+            self._set_aside.setdefault(after.id, payload)
 
     async def restore(self) -> None:
         """For each station that has not been sought before, and has had no input of its own."""
@@ -101,19 +112,30 @@ class CheckpointStore:
     def _resume(self, station: Station, payload: bytes) -> bool:
         try:
             chain = checkpoint.load(station, payload)
-        except ValueError as error:
+        except Exception as error:  # it comes from outside, and so may raise anything
+            why = error if isinstance(error, ValueError) else "it is damaged"
             self._metrics.checkpoints.labels("unusable").inc()
-            log.warning("%s: starting afresh, since its checkpoint cannot be used: %s", station.id, error)
+            self._problems.dropped(
+                station, "bad_checkpoint", f"starting afresh, since its checkpoint cannot be used: {why}"
+            )
             return False
         self._sought.add(station)
         self._engine.resume(station, chain, time.time())
         return True
 
+    def _save(self, station: Station) -> bytes:
+        """Empty if it has nothing worth saving."""
+        try:
+            return checkpoint.save(station) if station.configured and station.has_input else b""
+        except Exception as error:
+            self._problems.crashed(station, error)
+            return b""
+
     def _write(self, names: Iterable[str]) -> None:
         for name in names:
             station = self._engine.stations.get(name)
-            if station and station.configured and station.has_input and (zenith := station.zenith):
-                if not self._client.publish(self._prefix + name, checkpoint.save(station), retain=True):
+            if station and (zenith := station.zenith) and (payload := self._save(station)):
+                if not self._client.publish(self._prefix + name, payload, retain=True):
                     continue
                 self._saved[name] = _Saved(zenith.ztd_m, zenith.source, zenith.qc)
                 self._metrics.checkpoints.labels("written").inc()

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 
 from tropostream.engine.engine import Engine
-from tropostream.engine.results import Output
+from tropostream.engine.results import NewEphemeris, Output, Result, SlantBatch
 from tropostream.service.monitoring.problem_log import ProblemLog
 from tropostream.service.mqtt.client import MqttClient
 from tropostream.service.pipeline.inbox import MAX_WAIT_S, Inbox
@@ -47,19 +47,26 @@ class BatchLoop:
             until = time.monotonic() + _SLICE_S
             while inbox and (tick := time.monotonic()) < until:
                 inbox.serve(tick)
-            self._deliver()
+            for result in self._engine.drain():
+                for output in self._outputs:
+                    self._deliver(result, output)
             client.flush()
-        except Exception as error:  # a fault of ours on one input must not stop every station
+        except Exception as error:  # the lanes and the engine guard each station, so this is nobody's own
             self._problems.crashed(None, error)
         finally:
             self._scheduled = False
         if inbox:
             self.wake()
 
-    def _deliver(self) -> None:
-        for result in self._engine.drain():
-            for output in self._outputs:
-                try:
-                    output.take(result)
-                except Exception as error:  # nor must one output's fault cost the others
-                    self._problems.crashed(None, error)
+    def _deliver(self, result: Result, output: Output) -> None:
+        """A fault costs only this output, and only the station whose result it is."""
+        try:
+            output.take(result)
+        except Exception as error:
+            if not isinstance(result, SlantBatch):
+                self._problems.crashed(None if isinstance(result, NewEphemeris) else result.station, error)
+            elif len(result.epochs) == 1:
+                self._problems.crashed(result.epochs[0].job.station, error)
+            else:
+                for single in result.singly():
+                    self._deliver(single, output)

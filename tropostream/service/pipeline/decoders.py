@@ -1,10 +1,11 @@
 """One id's inputs: the decoders that turn its bytes into the engine's records."""
 
+import math
 from collections.abc import Iterable
 from functools import partial
 from typing import Protocol
 
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from tropostream.engine.engine import Engine
 from tropostream.engine.results import Observer
@@ -19,12 +20,17 @@ from tropostream.geodesy.times import DAY_S, WEEK_S
 from tropostream.service.config.tables import Field
 from tropostream.service.pipeline.inbox import Lane
 
+MOST_DELAYS = 100  # in one message
+BACKLOG_READINGS, _BACKLOG_MESSAGES = 60, 10
+_RECORDS_IN_A_TURN = 3  # an epoch, a position and an ephemeris, so that a live stream needs only one
 _ROLLOVER_S = 1024 * WEEK_S
 _DROP_DETAILS = {
     "rate_limit": "messages are coming faster than the limit for one id",
     "overload": "the service cannot keep up, and is dropping the oldest input",
 }
 _RETAINED = "a retained value with no time of its own could be of any age, and is not used"
+
+Work = Iterable[None]  # what the inbox's handlers return: each item is the end of a turn
 
 
 class RtcmOutlet(Protocol):
@@ -67,7 +73,11 @@ class Decoders:
             ephemerides=station.configured,
             on_rtcm=outlet.take if outlet else None,
         )
-        self.lane = Lane(partial(_dropped, observer, station), rover=not station.configured)
+        self.lane = Lane(
+            partial(_dropped, observer, station),
+            partial(observer.crashed, station),
+            rover=not station.configured,
+        )
         self._engine = engine
         self._observer = observer
         self._sensor: SensorStream | None = None
@@ -80,37 +90,51 @@ class Decoders:
         self._unfinished.discard(self)
         self.lane.closed = True
 
-    def gnss(self, payload: bytes, now: float) -> None:
-        self._from_receiver(self.receiver.message(payload, now), now)
+    def gnss(self, payload: bytes, now: float) -> Work:
+        return self._from_receiver(self.receiver.message(payload, now), now)
 
-    def gnss_stream(self, data: bytes, now: float, after_gap: bool) -> None:
+    def gnss_stream(self, data: bytes, now: float, after_gap: bool) -> Work:
         if after_gap:
-            self._from_receiver(self.receiver.close(ended=True), self.receiver.heard_at)
-        self._from_receiver(self.receiver.feed(data, now), now)
+            yield from self._from_receiver(self.receiver.close(ended=True), self.receiver.heard_at)
+        yield from self._from_receiver(self.receiver.feed(data, now), now)
 
-    def met_stream(self, data: bytes, now: float, after_gap: bool) -> None:
+    def met_stream(self, data: bytes, now: float, after_gap: bool) -> Work:
         if after_gap or self._streamed is None:
             self._streamed = SensorStream(messages=False)
-        self._from_sensor(self._streamed.feed(data, now), now, retained=False)
+        return self._from_sensor(self._streamed.feed(data, now), now, retained=False)
 
-    def fell_silent(self) -> None:
-        self._from_receiver(self.receiver.close(), self.receiver.heard_at)
+    def fell_silent(self, _payload: bytes, _now: float) -> Work:
+        self._unfinished.discard(self)
+        return self._from_receiver(self.receiver.close(), self.receiver.heard_at)
 
-    def met(self, payload: bytes, now: float, *, retained: bool = False) -> None:
+    def met(self, payload: bytes, now: float, *, retained: bool = False) -> Work:
         self._sensor = self._sensor or SensorStream(messages=True)
         stream = SensorStream(messages=True) if retained else self._sensor
-        self._from_sensor(stream.feed(payload, now), now, retained)
+        return self._from_sensor(stream.feed(payload, now), now, retained)
 
-    def ztd(self, payload: bytes, now: float) -> None:
+    def ztd(self, payload: bytes, now: float) -> Work:
+        """However many delays a message holds, it gets one zenith message."""
+        delays = []
         for record in decode_ztd(payload):
-            self._engine.take_ztd(self.station, record, now)
+            if isinstance(record, Fault):
+                self._observer.fault(self.station, "ztd", record)
+                yield
+            else:
+                delays.append(record)
+        if len(delays) > MOST_DELAYS:
+            detail = f"of {len(delays)} GNSS delays in one message, only the newest {MOST_DELAYS} are used"
+            self._observer.dropped(self.station, "too_large", detail)
+            yield
+            delays = sorted(delays, key=lambda delay: delay.time)[-MOST_DELAYS:]
+        self._engine.take_measurements(self.station, delays, now)
 
-    def base(self, payload: bytes, _now: float) -> None:
+    def base(self, payload: bytes, _now: float) -> Work:
         """A station's id, bare or in quotes. `null` goes back to the configured base, if there is one."""
         name = payload.decode(errors="replace").strip().strip('"')
         self._engine.set_base(self.station, self.station.settings.base if name == "null" else name)
+        return ()
 
-    def fields(self, fields: dict[str, Field], payload: bytes, now: float, *, retained: bool = False) -> None:
+    def fields(self, fields: dict[str, Field], payload: bytes, now: float, *, retained: bool = False) -> Work:
         """The quantities that share a topic and a time make one reading."""
         records: list[Reading | Fault] = []
         by_time: dict[float | None, dict[str, float]] = {}
@@ -121,27 +145,43 @@ class Decoders:
                 by_time.setdefault(found.time, {}).update(values)
             elif found is not None:
                 records.append(found)
-        self._from_sensor([*records, *(Reading(**values) for values in by_time.values())], now, retained)
+        return self._from_sensor(
+            [*records, *(Reading(**values) for values in by_time.values())], now, retained
+        )
 
-    def _from_sensor(self, records: Iterable[Reading | Fault], now: float, retained: bool) -> None:
+    def _from_sensor(self, records: Iterable[Reading | Fault], now: float, retained: bool) -> Work:
+        """Each reading gets a zenith message, except in a long backlog, which gets a few."""
+        readings = []
         for record in records:
-            if retained and isinstance(record, Reading) and record.time is None:
+            if isinstance(record, Fault):
+                self._observer.fault(self.station, "met", record)
+                yield
+            elif retained and record.time is None:
                 self._observer.dropped(self.station, "retained", _RETAINED)
             else:
-                self._engine.take_reading(self.station, record, now)
+                readings.append(replace(record, time=now) if record.time is None else record)
+        together = 1 if len(readings) <= BACKLOG_READINGS else math.ceil(len(readings) / _BACKLOG_MESSAGES)
+        for start in range(0, len(readings), together):
+            self._engine.take_measurements(self.station, readings[start : start + together], now)
+            yield
 
-    def _from_receiver(self, records: Iterable[Record], now: float) -> None:
-        for record in records:
-            if isinstance(record, Epoch) and abs(now - record.time - _ROLLOVER_S) < DAY_S:
-                detail = "the receiver's date is 1024 weeks behind this host's: its firmware needs an update"
-                self._observer.fault(self.station, "gnss", Fault("week_rollover", detail))
-            self._engine.take_record(self.station, record, now)
+    def _from_receiver(self, records: Iterable[Record], now: float) -> Work:
+        for count, record in enumerate(records, 1):
+            self._take(record, now)
+            if count > _RECORDS_IN_A_TURN:
+                yield
         if self._outlet is not None:
             self._outlet.flush(now)
         if self.receiver.deadline is None:
             self._unfinished.discard(self)
-        else:
+        elif not self.lane.closed:
             self._unfinished.add(self)
+
+    def _take(self, record: Record, now: float) -> None:
+        if isinstance(record, Epoch) and abs(now - record.time - _ROLLOVER_S) < DAY_S:
+            detail = "the receiver's date is 1024 weeks behind this host's: its firmware needs an update"
+            self._observer.fault(self.station, "gnss", Fault("week_rollover", detail))
+        self._engine.take_record(self.station, record, now)
 
 
 class EphemerisDecoder(Decoders):
@@ -149,10 +189,9 @@ class EphemerisDecoder(Decoders):
 
     __slots__ = ()
 
-    def _from_receiver(self, records: Iterable[Record], now: float) -> None:
-        for record in records:
-            if not isinstance(record, Epoch | Position):
-                self._engine.take_record(self.station, record, now)
+    def _take(self, record: Record, now: float) -> None:
+        if not isinstance(record, Epoch | Position):
+            self._engine.take_record(self.station, record, now)
 
 
 def _dropped(observer: Observer, station: Station, reason: str) -> None:

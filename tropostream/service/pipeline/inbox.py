@@ -1,8 +1,11 @@
-"""Messages that wait for the engine: bounded, and served to each station in turn."""
+"""Messages that wait for the engine: bounded, and served to each id in turn.
+
+Everything that the service does with one id's input runs in its lane, and so cannot harm another's.
+"""
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
 from msgspec import Struct
 
@@ -13,7 +16,10 @@ RATE_BYTES_PER_S = 256 << 10  # 20 Hz of every constellation is about 60 KiB/s
 BURST_BYTES = 16 << 20  # enough to play a log at full speed
 LEAST_BYTES = 256  # what a short message counts as: so at most 1,024 messages a second
 
-Handler = Callable[[bytes, float], None]
+_DONE = object()
+
+Handler = Callable[[bytes, float], Iterable[None]]
+"""Takes a payload and its arrival. It yields between pieces of long work, to give other ids a turn."""
 
 
 class _Message(Struct, frozen=True):
@@ -25,18 +31,36 @@ class _Message(Struct, frozen=True):
 
 
 class Lane:
-    """One id's queue and rate allowance. `on_drop` is told the reason."""
+    """One id's queue and rate allowance. `on_drop` is told the reason, and `on_crash` the exception."""
 
-    __slots__ = ("allowance", "allowance_at", "bytes", "closed", "on_drop", "rover", "waiting")
+    __slots__ = (
+        "allowance",
+        "allowance_at",
+        "bytes",
+        "closed",
+        "on_crash",
+        "on_drop",
+        "rover",
+        "under_way",
+        "waiting",
+    )
 
-    def __init__(self, on_drop: Callable[[str], None], *, rover: bool = False) -> None:
+    def __init__(
+        self, on_drop: Callable[[str], None], on_crash: Callable[[Exception], None], *, rover: bool = False
+    ) -> None:
         self.on_drop = on_drop
+        self.on_crash = on_crash
         self.rover = rover
+        self.under_way: Iterator[None] | None = None
         self.waiting: deque[_Message] = deque()
         self.closed = False
         self.bytes = 0
         self.allowance = float(BURST_BYTES)
         self.allowance_at = 0.0
+
+    @property
+    def busy(self) -> bool:
+        return bool(self.waiting or self.under_way)
 
 
 class Inbox:
@@ -68,7 +92,7 @@ class Inbox:
             lane.on_drop("rate_limit")
             return
         lane.allowance -= size
-        if not lane.waiting:
+        if not lane.busy:
             (self._rovers if lane.rover else self._stations).append(lane)
         lane.waiting.append(_Message(handler, payload, now, math.inf if keeps else tick, size))
         lane.bytes += size
@@ -78,7 +102,7 @@ class Inbox:
             lane.on_drop("overload")
 
     def serve(self, tick: float) -> None:
-        """Handle one message of the id whose turn it is."""
+        """Do one piece of work for the id whose turn it is. Whatever that raises costs only this message."""
         stations, rovers = self._stations, self._rovers
         if stations and rovers:
             if self._served_tick is not None:
@@ -88,14 +112,21 @@ class Inbox:
         else:
             turns, self._served_tick, self._lead_s = stations or rovers, None, 0.0
         lane = turns.popleft()
+        try:
+            work, lane.under_way = lane.under_way or self._begin(lane, tick), None
+            if not lane.closed and next(work, _DONE) is not _DONE:
+                lane.under_way = work
+        except Exception as error:
+            lane.on_crash(error)
+        if lane.busy:
+            turns.append(lane)
+
+    def _begin(self, lane: Lane, tick: float) -> Iterator[None]:
         message = self._pop(lane)
         while lane.waiting and tick - message.tick > MAX_WAIT_S:
             lane.on_drop("overload")
             message = self._pop(lane)
-        if lane.waiting:
-            turns.append(lane)
-        if not lane.closed:
-            message.handler(message.payload, message.now)
+        return iter(() if lane.closed else message.handler(message.payload, message.now))
 
     def _pop(self, lane: Lane) -> _Message:
         message = lane.waiting.popleft()

@@ -1,6 +1,6 @@
 """Brings the running stations and sources into line with a configuration."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 from tropostream.errors import ConfigError
 from tropostream.service.config.shard import Shard
@@ -36,8 +36,13 @@ class Reconciler:
     def apply(self, config: Config) -> None:
         """A station that has not changed is not touched, and one that has keeps its state.
 
-        Raises ConfigError, with nothing changed, if a password or certificate cannot be read.
+        Raises ConfigError, with nothing changed, if a password or certificate cannot be read, or if no
+        station would be left.
         """
+        if self._router.config.stations and not config.stations:
+            raise ConfigError(
+                "it has no station, and may be half written: to remove them all, restart the service"
+            )
         router, same_grids = self._router, config.grids.paths == self._router.config.grids.paths
         wanted = {name: each for name, each in config.stations.items() if self._shard.owns(name)}
         changed = {
@@ -49,16 +54,18 @@ class Reconciler:
         )
         _try_credentials({name: each.sources for name, each in changed.items()} | {SHARED: shared})
 
+        removed_on_purpose = _surely_removed(list(router.config.stations), config.stations)
         router.reconfigure(config)
         for name in self._running.keys() - wanted.keys():
             self._stop_sources(name)
+            self._checkpoints.set_aside(router.stations[name].station, erase=name in removed_on_purpose)
             router.remove(router.stations[name])
         for name, each in changed.items():
             before = router.stations.get(name)
             decoders = router.add_station(each)
             if before is not None:
                 self._stop_sources(name)
-                self._checkpoints.hand_over(before.station, decoders.station)
+            self._checkpoints.hand_over(before.station if before else None, decoders.station)
             self._start_sources(decoders, each.sources)
         self._running = {name: changed.get(name) or self._running[name] for name in wanted}
         if shared != self._shared:
@@ -75,6 +82,12 @@ class Reconciler:
             read = decoders.gnss_stream if feed == "gnss" else decoders.met_stream
             stream = StreamInput(self._inbox, decoders.lane, read, self._wake, keeps=feed != "gnss")
             self.sources.add((decoders.station.id, feed), spec, stream.on_bytes)
+
+
+def _surely_removed(before: list[str], after: Container[str]) -> set[str]:
+    """The stations that are gone although a later one is not. Those at the end may only have been cut off."""
+    last_kept = max((index for index, name in enumerate(before) if name in after), default=0)
+    return {name for name in before[:last_kept] if name not in after}
 
 
 def _same(new: StationConfig, old: StationConfig | None) -> bool:

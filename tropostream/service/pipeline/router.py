@@ -14,7 +14,7 @@ from tropostream.service.monitoring.metrics import SHARED
 from tropostream.service.monitoring.problem_log import ProblemLog
 from tropostream.service.mqtt.client import MAX_MESSAGE_BYTES
 from tropostream.service.pipeline.decoders import Decoders, EphemerisDecoder, RtcmOutlet
-from tropostream.service.pipeline.inbox import Inbox
+from tropostream.service.pipeline.inbox import Handler, Inbox
 
 MAX_PAYLOAD_BYTES = {"gnss": MAX_MESSAGE_BYTES, "met": 64 << 10, "ztd": 64 << 10, "base": 256}
 _PIECE_BYTES = 16 << 10  # a long message is handled in pieces, so that other stations get their turns
@@ -198,7 +198,7 @@ class Router:
         return False
 
 
-def _reader(route: _Route, retained: bool) -> Callable[[bytes, float], None]:
+def _reader(route: _Route, retained: bool) -> Handler:
     decoders = route.decoders
     if route.fields:
         return partial(decoders.fields, route.fields, retained=retained)

@@ -1,7 +1,7 @@
 """A station's direct source, into its lane of the inbox."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 from tropostream.service.pipeline.inbox import Inbox, Lane
@@ -17,7 +17,7 @@ class StreamInput:
         self,
         inbox: Inbox,
         lane: Lane,
-        read: Callable[[bytes, float, bool], None],
+        read: Callable[[bytes, float, bool], Iterable[None]],
         wake: Callable[[], None],
         *,
         keeps: bool = False,
@@ -41,6 +41,6 @@ class StreamInput:
         )
         self._wake()
 
-    def _serve(self, number: int, data: bytes, now: float) -> None:
+    def _serve(self, number: int, data: bytes, now: float) -> Iterable[None]:
         after_gap, self._served = number != self._served + 1, number
-        self._read(data, now, after_gap)
+        return self._read(data, now, after_gap)

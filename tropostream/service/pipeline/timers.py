@@ -3,14 +3,14 @@
 import asyncio
 import logging
 import time
-from collections.abc import Coroutine
-from typing import Any
+from collections.abc import Awaitable, Callable
 
 from tropostream.engine.engine import Engine
 from tropostream.geodesy.times import gps_from_utc
 from tropostream.service.monitoring.metrics import Metrics
 from tropostream.service.mqtt.client import MqttClient
 from tropostream.service.pipeline.batch_loop import BatchLoop
+from tropostream.service.pipeline.inbox import Inbox
 from tropostream.service.pipeline.router import Router
 
 _TICK_S = 0.05
@@ -25,10 +25,17 @@ log = logging.getLogger(__name__)
 
 class Timers:
     def __init__(
-        self, engine: Engine, router: Router, client: MqttClient, batch_loop: BatchLoop, metrics: Metrics
+        self,
+        engine: Engine,
+        router: Router,
+        inbox: Inbox,
+        client: MqttClient,
+        batch_loop: BatchLoop,
+        metrics: Metrics,
     ) -> None:
         self._engine = engine
         self._router = router
+        self._inbox = inbox
         self._client = client
         self._batch_loop = batch_loop
         self._metrics = metrics
@@ -37,8 +44,8 @@ class Timers:
             "ephemeris_satellites", "Satellites that have a usable ephemeris now.", lambda: self._orbiting
         )
 
-    def loops(self) -> list[Coroutine[Any, Any, None]]:
-        return [self._tick(), self._each_second(), self._review()]
+    def loops(self) -> dict[str, Callable[[], Awaitable[None]]]:
+        return {"the fast timer": self._tick, "the slow timer": self._each_second, "the review": self._review}
 
     async def _tick(self) -> None:
         """Closes the cycles of receivers that have fallen silent, and watches the host's clock."""
@@ -54,8 +61,10 @@ class Timers:
                 self._metrics.clock_steps.inc()
                 self._engine.forget_after(now)
             for decoders in list(self._router.unfinished):
-                if not decoders.lane.waiting and now >= (decoders.receiver.deadline or now):
-                    decoders.fell_silent()
+                if not decoders.lane.busy and now >= (decoders.receiver.deadline or now):
+                    self._inbox.put(
+                        decoders.lane, decoders.fell_silent, b"", now, time.monotonic(), keeps=True
+                    )
                     self._batch_loop.wake()
 
     async def _each_second(self) -> None:

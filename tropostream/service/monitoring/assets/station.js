@@ -25,6 +25,13 @@ function place([lat, lon, height]) {
   return `${angle(lat, "NS")}, ${angle(lon, "EW")}, ${height.toFixed(1)} m`;
 }
 
+// Nothing where one source has it all.
+function weights(bySource) {
+  const shares = Object.entries(bySource).filter(([, weight]) => weight >= 0.005);
+  const percent = ([name, weight], index) => `${index ? `${name} ` : ""}${Math.round(100 * weight)} %`;
+  return shares.length > 1 ? shares.map(percent).join(", ") : "";
+}
+
 function heading(station) {
   const { zenith } = station;
   const where = station.rover ? "rover" : station.position && place(station.position);
@@ -39,7 +46,7 @@ function heading(station) {
       figure("Hydrostatic", zenith.zhd_m.toFixed(4), "m"),
       figure("Wet", zenith.zwd_m.toFixed(4), "m"),
       figure("Precipitable water", zenith.pwv_mm.toFixed(1), "mm"),
-      figure("Source", station.source, ""),
+      figure("Source", station.source, weights(zenith.weights)),
       figure("Last correction", station.quiet_s === null ? "none" : ago(station.quiet_s), "")));
 }
 

@@ -1,0 +1,85 @@
+"""What the reader process does with each kind of watched file. Results are yielded in small pieces."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from tropostream.engine.zenith.profile_series import TracedProfile
+from tropostream.errors import DomainError, InputError
+from tropostream.formats.common.stations_csv import named_in, same_station
+from tropostream.formats.profiles import read_profiles
+from tropostream.formats.records import Fault
+from tropostream.formats.rinex.nav import read_navigation
+from tropostream.formats.ztd.file import read_ztd
+from tropostream.formats.ztd.message import GnssDelay
+from tropostream.geodesy.orbits import Ephemeris
+from tropostream.geodesy.site import Site
+from tropostream.offline.profile_tracing import nearest, traced
+
+MOST_TIMES = 12  # of a profile file: those nearest the present
+_NEWEST_DELAYS = 12  # of a station in a file: older ones add nothing to the filter
+_EPHEMERIDES_AT_ONCE = 100
+_MOST_FAULTS = 100  # that are reported of one file
+
+
+class StationDelays(Struct, frozen=True):
+    name: str
+    delays: list[GnssDelay]  # in time order
+
+
+class StationProfiles(Struct, frozen=True):
+    name: str
+    profiles: list[TracedProfile]
+
+
+class _Faults(list[Fault]):
+    def add(self, fault: Fault) -> None:
+        if len(self) < _MOST_FAULTS:
+            self.append(fault)
+
+
+def ephemerides(path: Path) -> Iterator[list[Ephemeris] | Fault]:
+    faults = _Faults()
+    found = iter(list(read_navigation(path, faults.add)))
+    yield from iter(lambda: list(islice(found, _EPHEMERIDES_AT_ONCE)), [])
+    yield from faults
+
+
+def delays(path: Path) -> Iterator[StationDelays | Fault]:
+    """A file that names no station is for the one whose id starts its name."""
+    faults, by_name = _Faults(), defaultdict(list)
+    for delay in read_ztd(path, on_fault=faults.add):
+        by_name[delay.station or named_in(path.name)].append(delay)
+    yield from faults
+    for name, found in by_name.items():
+        yield StationDelays(name, sorted(found, key=lambda delay: delay.time)[-_NEWEST_DELAYS:])
+
+
+def profiles(path: Path, sites: dict[str, Site]) -> Iterator[StationProfiles | Fault]:
+    """Each station's rays, traced and fitted. Raises InputError if the file serves none."""
+    # A sounding that does not say where it is belongs to the station whose id starts the file's name.
+    named = {name: site for name, site in sites.items() if same_station(name, named_in(path.name))}
+    faults, first = _Faults(), [*named.values(), *sites.values()]
+    found = read_profiles(
+        path, first, faults.add, wanted=lambda times: nearest(times, time.time(), MOST_TIMES)
+    )
+    yield from faults
+    problem = "it does not say where it is: start its name with a station's id, or add lat_deg and lon_deg"
+    served = False
+    for name, site in (sites if len(found[0].lat_deg) else named).items():
+        results = []
+        for profile in found:
+            try:
+                results.append(replace(traced(profile, site), time=profile.time or path.stat().st_mtime))
+            except DomainError as error:
+                problem = f"it serves no station; for {name}, {error}"
+        if results:
+            yield StationProfiles(name, results)
+            served = True
+    if not served:
+        raise InputError(f"{path}: {problem}")
