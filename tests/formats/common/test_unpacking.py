@@ -91,6 +91,19 @@ def test_a_refusal_at_the_last_byte_of_a_compress_file(path, monkeypatch):
             list(read_chunks(path))
 
 
+def test_a_small_file_of_endless_faults(path):
+    path.write_bytes(gzip.compress(b"time,ztd_m\n" + b"a,b\n" * 100_000))
+    with pytest.raises(InputError, match="too many faults for its size"):
+        list(read_ztd(path, on_fault=lambda _: None))
+
+
+def test_a_json_document_of_endless_objects(path):
+    path.write_bytes(b'[{"ztd_m": 2.4},' + b"{}," * 1_000_000 + b"{}]")
+    faults = []
+    assert not list(read_ztd(path, on_fault=faults.append))
+    assert [fault.reason for fault in faults] == ["too_long"]
+
+
 def test_a_zip_method_that_cannot_be_bounded(path):
     path.write_bytes(zipped(b"a", zipfile.ZIP_BZIP2))
     with pytest.raises(InputError, match="unusual method"):

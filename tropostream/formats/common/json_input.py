@@ -11,6 +11,7 @@ from tropostream.formats.records import Fault
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 16
+MAX_CONTAINERS = 1_000_000  # objects and arrays, each of which takes far more memory than text
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
@@ -20,7 +21,10 @@ def load_json(payload: bytes, *, max_bytes: int = MAX_BYTES) -> object | Fault:
     """Decodes JSON, with NaN and infinities as None. A failure is a Fault that never quotes the payload."""
     if len(payload) > max_bytes:
         return Fault("too_long", f"JSON of more than {max_bytes} bytes")
-    if _too_deep(payload):
+    containers = payload.count(b"[") + payload.count(b"{")
+    if containers > MAX_CONTAINERS:
+        return Fault("too_long", f"JSON of more than {MAX_CONTAINERS} objects and arrays")
+    if containers > MAX_DEPTH and _too_deep(payload):
         return Fault("bad_json", f"JSON nested more than {MAX_DEPTH} deep")
     try:
         value: object = msgspec.json.decode(payload)
@@ -30,8 +34,6 @@ def load_json(payload: bytes, *, max_bytes: int = MAX_BYTES) -> object | Fault:
 
 
 def _too_deep(payload: bytes) -> bool:
-    if payload.count(b"[") + payload.count(b"{") <= MAX_DEPTH:
-        return False
     brackets = _STRING.sub(b"", payload).translate(None, _NOT_BRACKETS)
     return any(depth > MAX_DEPTH for depth in accumulate(1 if byte in b"[{" else -1 for byte in brackets))
 

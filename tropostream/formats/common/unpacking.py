@@ -20,8 +20,10 @@ CHUNK_BYTES = 1 << 16
 MAX_FILE_BYTES = 4 << 30  # after unpacking
 
 # A file may unpack to the free amount, and to so much more for each packed byte that has been read.
-FREE_BYTES, BYTES_PER_BYTE = 16 << 20, 100
+FREE_BYTES, BYTES_PER_BYTE = 2 << 20, 100
 FREE_LINES, LINES_PER_BYTE = 200_000, 2
+
+_HELD_BYTES = 16 << 20  # of an unpacked .Z file, in memory
 
 
 class Expansion:
@@ -113,7 +115,7 @@ class _Relay:
 
 def _uncompress(path: Path, chunks: Iterator[bytes]) -> Iterator[bytes]:
     """The library cannot pause, so all is unpacked first: a large file into the temporary folder."""
-    with SpooledTemporaryFile(FREE_BYTES) as plain:
+    with SpooledTemporaryFile(_HELD_BYTES) as plain:
         relay = _Relay(path, chunks, plain)
         try:
             ncompress.decompress(relay, relay)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tropostream.atmosphere.raytrace.profile import Profile
 from tropostream.errors import InputError, require
+from tropostream.formats.common.fault_limit import limited
 from tropostream.formats.common.table import HEADER_WITHIN_LINES
 from tropostream.formats.profiles import grib, igra, netcdf, sounding_csv, wyoming
 from tropostream.formats.profiles.entries import Entry, Incomplete, Wanted
@@ -30,6 +31,7 @@ def read_profiles(
     `wanted` picks from the file's times; a profile with no time is always loaded. `sites[0]` gives the
     latitude and geoid that a sounding lacks. Incomplete profiles go to `on_fault`, unless none is left.
     """
+    on_fault = limited(path, on_fault)
     with closing(chunks_of(path)) as chunks:
         head = next(chunks, b"")
     if head.startswith(_NETCDF) or _GRIB.search(head[:1024]):

@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from tropostream.errors import InputError
 from tropostream.formats.common.dates import full_year
+from tropostream.formats.common.fault_limit import limited
 from tropostream.formats.common.textfile import read_lines
 from tropostream.formats.records import Fault
 from tropostream.formats.rinex.header import VERSION_LABEL, is_closing, is_rinex
@@ -44,6 +45,7 @@ class _Record(Struct):
 
 def read_navigation(path: Path, on_fault: Callable[[Fault], None]) -> Iterator[Ephemeris]:
     """The ephemerides in file order, unhealthy ones included. SBAS, CNAV and the like are passed over."""
+    on_fault = limited(path, on_fault)
     with closing(read_lines(path)) as lines:
         numbered = ((number, line.upper()) for number, line in enumerate(lines, 1) if line.strip())
         for record in _records(path, numbered):

@@ -6,6 +6,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from tropostream.errors import InputError
+from tropostream.formats.common.fault_limit import limited
 from tropostream.formats.common.table import HEADER_WITHIN_LINES, Table, find_header
 from tropostream.formats.common.textfile import read_lines
 from tropostream.formats.records import Fault, Reading
@@ -47,7 +48,7 @@ def readings_of(
     on_header: Callable[[MetHeader], None] | None,
 ) -> Iterator[Reading]:
     """`read_weather` for a file that is already being read, and opens with `head`."""
-    lines = chain(head, rest)
+    lines, on_fault = chain(head, rest), limited(path, on_fault)
     if len(head) < HEADER_WITHIN_LINES and not any(line.strip() for line in head):
         raise InputError(f"{path}: the file is empty")
     not_json = ["" if JSON_START.match(line) else line for line in head]

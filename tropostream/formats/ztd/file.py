@@ -8,6 +8,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from tropostream.errors import InputError
+from tropostream.formats.common.fault_limit import limited
 from tropostream.formats.common.json_input import load_json
 from tropostream.formats.common.stations_csv import folded, same_station
 from tropostream.formats.common.table import HEADER_WITHIN_LINES, Table, find_header
@@ -66,7 +67,7 @@ def rows_of(
     weather: bool,
 ) -> Iterator[Row] | None:
     """The rows of a file that opens with `head`; None, with `rest` untouched, if it is no delay file."""
-    lines = chain(head, rest)
+    lines, on_fault = chain(head, rest), limited(path, on_fault)
     if is_sinex_tro(head):
         return _checked(path, read_sinex_tro(path, lines, on_fault), on_fault)
     if is_cost716(head):
