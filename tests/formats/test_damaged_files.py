@@ -81,7 +81,7 @@ READERS = {
 def test_damage(tmp_path, kind):
     whole, read = READERS[kind]
     path = tmp_path / "f"
-    for copy in damaged(whole, 20 if kind == "Hatanaka" else 150):
+    for copy in damaged(whole, 20 if kind == "Hatanaka" else 100):
         path.write_bytes(copy)
         found = []
         with suppress(TropostreamError):

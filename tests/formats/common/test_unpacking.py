@@ -33,6 +33,10 @@ READERS = {
 }
 
 
+def compressed(data):
+    return ncompress.compress(data)
+
+
 def zipped(data, method=zipfile.ZIP_DEFLATED):
     with io.BytesIO() as file:
         with zipfile.ZipFile(file, "w", method) as archive:
@@ -73,7 +77,7 @@ def test_8_mb_of_gzipped_blank_lines(path, name):
         READERS[name](path)
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, ncompress.compress, zipped])
+@pytest.mark.parametrize("pack", [gzip.compress, compressed, zipped])
 @pytest.mark.parametrize(("filler", "cause"), [(b"a\r", "2 lines"), (b"\0\0", "100 times its size")])
 def test_other_bombs(path, monkeypatch, pack, filler, cause):
     monkeypatch.setattr(unpacking, "FREE_BYTES", 1 << 20)

@@ -249,8 +249,9 @@ def _join_quoted(line: str, ahead: deque[tuple[int, str]], separator: str) -> li
     """Cells of a row with a line break inside quotes, taking its further lines out of `ahead`."""
     for count, (_, more) in enumerate(ahead, 1):
         line += " " + more
-        if '"' in more and (cells := _split(line, separator)) is not None:
-            for _ in range(count):
+        if more.count('"') % 2:  # the quote closes on this line, or not at all
+            cells = _split(line, separator)
+            for _ in range(count if cells else 0):
                 ahead.popleft()
             return cells
     return None

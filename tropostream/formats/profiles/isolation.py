@@ -3,6 +3,7 @@
 This needs Linux's fork and resource limits. Elsewhere the reading is done in the caller's process.
 """
 
+import ctypes
 import faulthandler
 import os
 import pickle
@@ -20,6 +21,8 @@ T = TypeVar("T")
 # What the child may use: a fixed amount, and more in proportion to the file's size.
 CPU_S, CPU_S_PER_MB = 20, 2
 MEMORY_BYTES, MEMORY_PER_BYTE = 1 << 30, 4000
+
+_SIGNAL_AT_PARENTS_DEATH = 1  # PR_SET_PDEATHSIG
 
 
 def isolated(path: Path, read: Callable[[], T]) -> T:
@@ -53,6 +56,7 @@ def isolated(path: Path, read: Callable[[], T]) -> T:
 def _serve(path: Path, read: Callable[[], object], descriptor: int) -> NoReturn:
     try:
         faulthandler.disable()
+        ctypes.CDLL(None).prctl(_SIGNAL_AT_PARENTS_DEATH, int(signal.SIGKILL))
         try:
             _limit(path.stat().st_size)
             outcome = read()
