@@ -17,7 +17,7 @@ VERSION = 1
 
 # What no fit to real weather comes near.
 _MOST_WET_M = 0.7  # the wettest air gives about 0.5 m
-_LEAST_SIGMA_M = 1e-5
+_LEAST_SIGMA_M = 1e-7
 
 _Metres = Annotated[float, Meta(ge=0, le=1)]
 _Input = Annotated[float, Meta(ge=-1000, le=1000)]
