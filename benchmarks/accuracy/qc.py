@@ -27,13 +27,14 @@ def main() -> None:
             shares += [fmean(caught_share(series, column) for series in thinned) for column in SPIKES]
             print(f"| {name} | {minutes} min |", " | ".join(f"{100 * s:.1f} %" for s in shares), "|")
 
-    print("\n| Series | Rows | Rejected | Plain, mm | Checked, mm | In 2σ | UNB3m alone, mm | In 2σ |")
-    print("|---" * 8 + "|")
+    print("\n| Series | Rows | Rejected | Plain, mm | Checked, mm | In 2σ | Over 150 mm ", end="")
+    print("| UNB3m alone, mm | In 2σ |")
+    print("|---" * 9 + "|")
     for path in sorted((data / "ztd").glob("*_*.csv")):
         s = score(read_ztd(data, path.stem))
         print(
             f"| {path.stem} | {s.rows} | {100 * s.rejected:.2f} % | {s.plain_rmse_mm:.1f} | {s.rmse_mm:.1f} "
-            f"| {100 * s.coverage:.1f} % | {s.climatology_rmse_mm:.1f} "
+            f"| {100 * s.coverage:.1f} % | {s.gross} | {s.climatology_rmse_mm:.1f} "
             f"| {100 * s.climatology_coverage:.1f} % |"
         )
 

@@ -10,9 +10,12 @@ from pathlib import Path
 from msgspec import Struct, structs
 
 from tests.support.engine import WeatherOnly
+from tropostream.atmosphere.catalogue import DEFAULT_MODEL
 from tropostream.atmosphere.common.vapour import vapour_hpa
 from tropostream.atmosphere.zenith import saastamoinen
 from tropostream.engine.qc.verdict import QcSettings
+from tropostream.engine.zenith.climatology import SiteClimatology
+from tropostream.engine.zenith.estimate import Clocks
 from tropostream.formats.records import Reading
 from tropostream.geodesy.site import Site
 
@@ -23,6 +26,7 @@ WEATHER_SITES = {
     "alabama_2025-06-19": Site(34.342, -87.338, 293.0, 0.0),
     "colorado_2023-03-01": Site(38.956, -106.988, 2886.0, 0.0),
 }
+GROSS_M = 0.150
 DEFAULTS = QcSettings()
 
 
@@ -36,7 +40,10 @@ Series = tuple[Site, list[Row]]
 
 
 class Score(Struct, frozen=True):
-    """Errors against GNSS on the complete rows. A coverage is the share of errors within two sigma."""
+    """Errors against GNSS on the complete rows. A coverage is the share of errors within two sigma.
+
+    `gross` counts the errors over 150 mm on every row that has a GNSS delay, complete or not.
+    """
 
     rows: int
     rejected: float
@@ -45,6 +52,7 @@ class Score(Struct, frozen=True):
     coverage: float
     climatology_rmse_mm: float
     climatology_coverage: float
+    gross: int
 
 
 def read_csv(path: Path) -> list[dict[str, str]]:
@@ -92,21 +100,26 @@ def score(stations: list[Series]) -> Score:
     checked: list[tuple[float, float]] = []
     climatology: list[tuple[float, float]] = []
     rejected: list[bool] = []
+    gross = 0
     for site, rows in stations:
-        state, idle = WeatherOnly(site, DEFAULTS), WeatherOnly(site, DEFAULTS)
+        state, idle = WeatherOnly(site, DEFAULTS), SiteClimatology(site, DEFAULT_MODEL)
         gravity = saastamoinen.gravity_factor(site.lat_deg, site.altitude_m)
         for row in rows:
             verdicts = state.take(row.reading, row.time)
+            if row.ztd_m is None:
+                continue
+            estimate = state.at(row.time)
+            gross += abs(estimate.ztd_m - row.ztd_m) > GROSS_M
             _, p, t, rh = structs.astuple(row.reading)
-            if p is None or t is None or rh is None or row.ztd_m is None:
+            if p is None or t is None or rh is None:
                 continue
             rejected.append(any(verdict.status == "rejected" for verdict in verdicts))
             wet_m = saastamoinen.zwd_m(t, vapour_hpa(t, rh), gravity)
             plain.append(saastamoinen.zhd_m(p, gravity) + wet_m - row.ztd_m)
-            for errors, source in ((checked, state), (climatology, idle)):
-                z = source.at(row.time)
-                errors.append((z.zhd_m + z.zwd_m - row.ztd_m, math.hypot(z.zhd_sigma_m, z.zwd_sigma_m)))
-    return Score(len(plain), _mean(rejected), _rmse_mm(plain), *_summary(checked), *_summary(climatology))
+            for errors, z in ((checked, estimate), (climatology, idle.estimate(Clocks.both(row.time)))):
+                errors.append((z.ztd_m - row.ztd_m, z.ztd_sigma_m))
+    summaries = *_summary(checked), *_summary(climatology)
+    return Score(len(plain), _mean(rejected), _rmse_mm(plain), *summaries, gross)
 
 
 def hours_until_stuck(series: Series, status: str) -> float:
@@ -122,8 +135,9 @@ def hours_until_stuck(series: Series, status: str) -> float:
 
 
 def _row(fields: dict[str, str]) -> Row:
+    """P014's file of 2012 has a day whose GNSS delay is written as 0, which is no delay."""
     p, t, rh, ztd_m = (float(fields[key]) if fields.get(key) else None for key in (*SPIKES, "ztd_m"))
-    return Row(datetime.fromisoformat(fields["time"]).timestamp(), Reading(None, p, t, rh), ztd_m)
+    return Row(datetime.fromisoformat(fields["time"]).timestamp(), Reading(None, p, t, rh), ztd_m or None)
 
 
 def _site(fields: dict[str, str]) -> Site:

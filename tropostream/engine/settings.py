@@ -16,6 +16,9 @@ from tropostream.geodesy.site import Site
 LOWEST_M = -600.0  # below the shore of the Dead Sea
 MAX_GEOID_M = 120.0
 MAX_SENSOR_OFFSET_M = 1000.0
+# A barometer's height h is taken for one above the ground if a mast could be that tall, and the antenna is
+# more than max(50 m, 3h) away from it.
+_TALLEST_MAST_M, _ORDINARY_OFFSET_M, _OFFSET_PER_MAST = 100.0, 50.0, 3.0
 
 MaskDeg = Annotated[float, Meta(ge=1, le=90)]
 
@@ -77,7 +80,13 @@ def check_sensor_height(site: Site | None, sensor_height_m: float | None) -> Non
         return
     if site is None:
         raise ValueError("the barometer's height needs the antenna's position too")
-    if not abs(sensor_height_m - site.height_m) <= MAX_SENSOR_OFFSET_M:
+    offset_m, mast_m = abs(sensor_height_m - site.height_m), abs(sensor_height_m)
+    if mast_m <= _TALLEST_MAST_M and offset_m > max(_ORDINARY_OFFSET_M, _OFFSET_PER_MAST * mast_m):
+        raise ValueError(
+            f"{sensor_height_m:g} m is probably a height above the ground, since the antenna is at "
+            f"{site.height_m:g} m: give the barometer's height above the ellipsoid, or leave it out"
+        )
+    if not offset_m <= MAX_SENSOR_OFFSET_M:
         raise ValueError(
             f"the barometer at {sensor_height_m:g} m is more than {MAX_SENSOR_OFFSET_M:g} m from the antenna "
             f"at {site.height_m:g} m: give its height above the ellipsoid, not above the ground"

@@ -136,10 +136,10 @@ def test_bad_first_values_do_not_lock_the_sensor_out(interval_s):
     assert rejections(verdicts[5:]) == 0
 
 
-def test_a_large_lasting_offset_is_held_off_for_hours_but_not_for_ever():
-    verdicts = feed(P, calm(1013, 600) + calm(983, 400))[600:]
-    assert rejections(verdicts[:120]) == 120
-    assert rejections(verdicts[361:]) == 0
+def test_a_large_lasting_offset_is_held_off_for_a_week_and_then_stays_suspect():
+    verdicts = feed(P, calm(1013, 48) + calm(983, 8 * 24), HOUR)[48:]
+    assert rejections(verdicts[: 7 * 24]) == 7 * 24
+    assert {verdict.status for verdict in verdicts[7 * 24 :]} == {"suspect"}
 
 
 def test_an_erratic_barometer_is_not_followed_and_is_trusted_when_it_recovers():

@@ -21,17 +21,24 @@ def test_sound_weather_passes_and_planted_spikes_do_not(data, name, spike_test):
 
 
 @pytest.mark.parametrize(
-    ("name", "plain_mm", "most_mm"),
-    [("KITT_2016", 43.1, 35), ("KITT_2017", 41.3, 30), ("SA46_2019", 38.1, 38.6)],
+    ("name", "plain_mm", "most_mm", "most_gross"),
+    [("KITT_2016", 43.1, 32.9, 58), ("KITT_2017", 41.3, 29.7, 47), ("SA46_2019", 38.1, 38.6, 0)],
 )
-def test_checks_remove_faults_and_spare_sound_sensors(data, name, plain_mm, most_mm):
+def test_checks_remove_faults_and_spare_sound_sensors(data, name, plain_mm, most_mm, most_gross):
     score = figures.score(figures.read_ztd(data, name))
     assert score.plain_rmse_mm == pytest.approx(plain_mm, abs=0.05)
     assert score.rmse_mm <= most_mm
+    assert score.gross <= most_gross
     assert 0.90 <= score.coverage <= 0.99
     assert 0.90 <= score.climatology_coverage <= 0.99
     if name == "SA46_2019":
         assert score.rmse_mm == pytest.approx(plain_mm, abs=0.5)
+        assert score.rejected <= 0.002
+
+
+@pytest.mark.parametrize("name", ["P014_2012", "SA46_2013"])
+def test_spells_of_another_sites_weather_leave_at_most_five_gross_errors(data, name):
+    assert figures.score(figures.read_ztd(data, name)).gross <= 5
 
 
 def test_sigma_holds_around_the_world(data):

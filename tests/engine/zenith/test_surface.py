@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.engine import WeatherOnly
+from tests.support.weather import true_delays
 from tropostream.atmosphere.climatology.unb3m import Unb3m
 from tropostream.engine.qc.verdict import QcSettings
 from tropostream.engine.zenith.surface import SurfaceWeather
@@ -25,10 +26,7 @@ QUANTITIES = ("pressure", "temperature", "humidity")
 
 
 def saastamoinen(site, p, t, rh):
-    """As Saastamoinen (1972) and Davis et al. (1985) print it, with Tetens's vapour pressure."""
-    f = 1 - 0.00266 * math.cos(math.radians(2 * site.lat_deg)) - 0.00028 * site.altitude_m / 1000
-    e = rh / 100 * 6.1078 * math.exp(17.269 * t / (t + 237.3))
-    return pytest.approx((0.0022768 * p / f, 0.0022768 * (1255 / (t + 273.15) + 0.05) * e / f), abs=1e-12)
+    return pytest.approx(true_delays(site, p, t, rh), abs=1e-12)
 
 
 def fed(*readings, interval_s=60, site=JOZ2, **options):
@@ -115,6 +113,43 @@ def test_a_rover_climbs_a_mountain_without_a_rejection():
         verdicts = state.take(Reading(None, p, t, 50.0), T0 + 10 * step)
         assert {verdict.status for verdict in verdicts} <= {"unchecked", "good"}
         assert delays(state.at(T0 + 10 * step)) == saastamoinen(site, p, t, 50)
+
+
+@pytest.mark.parametrize("height_m", [2500, 12_000, 29_990])
+@pytest.mark.parametrize("steps", [1, 40])
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_rover_that_leaves_its_weather_behind_gets_the_climatology(height_m, steps, restart):
+    state = fed(Reading(None, 998.8, -12.0, 46.0))
+    there = Site(JOZ2.lat_deg, JOZ2.lon_deg, height_m, JOZ2.geoid_m)
+    if restart:
+        saved, state = state.stage(SurfaceWeather).state, fed(site=there)
+        state.restore(saved)
+    else:
+        for step in range(1, steps + 1):
+            state.move(msgspec.structs.replace(there, height_m=height_m * step / steps))
+            assert 0 < state.at(T0).ztd_m < 2.5
+    assert delays(state.at(T0)) == delays(fed(site=there).at(T0))
+    state.move(JOZ2)
+    state.take(FAIR, T0 + 60)
+    assert delays(state.at(T0 + 60)) == saastamoinen(JOZ2, 998.8, 17.2, 46)
+
+
+def test_a_pressure_that_is_carried_up_a_kilometre_is_less_certain():
+    """In air 15 °C colder than usual, the hypsometric equation puts the truth at 880 hPa."""
+    state, there = fed(Reading(None, 998.8, 0.0, 46.0)), Site(52.0978, 21.0324, 1152.52, 31.359)
+    state.move(there)
+    estimate = state.at(T0)
+    assert abs(estimate.zhd_m - true_delays(there, 880.0, 0.0, 0.0)[0]) < 2 * estimate.zhd_sigma_m < 0.03
+
+
+def test_a_suspect_value_has_less_weight_and_a_sigma_that_covers_it():
+    estimate = fed(Reading(None, 950.0, 17.2, 46.0)).at(T0)
+    assert (estimate.qc["pressure"], estimate.weights.ranked()) == (
+        "suspect",
+        {"met": 0.875, "climatology": 0.125},
+    )
+    for candidate_hpa in (950.0, 998.8):
+        assert abs(estimate.zhd_m - true_delays(JOZ2, candidate_hpa, 0, 0)[0]) < 2 * estimate.zhd_sigma_m
 
 
 def test_a_fast_feed_keeps_a_small_state_that_can_be_restored():

@@ -1,11 +1,11 @@
-"""What real weather can do: the fixed limits of each quantity, and those that follow from the site."""
+"""What real weather can do: the fixed limits of each quantity, and how far it strays at each latitude."""
 
 import math
 from itertools import pairwise
 
 from msgspec import Struct
 
-from tropostream.engine.qc.verdict import Quantity
+from tropostream.engine.qc.verdict import Doubt, Quantity
 from tropostream.geodesy.times import HOUR_S
 
 
@@ -34,6 +34,10 @@ class Limits(Struct, frozen=True):
                 return small + (large - small) * (interval_s - short_s) / (long_s - short_s)
         long_s, large = self.changes[-1]
         return large * math.sqrt(interval_s / long_s)
+
+    def out_of_range(self, value: float, hint: str = "") -> Doubt:
+        detail = f"{value:g} {self.unit} is outside {self.low:g} to {self.high:g} {self.unit}"
+        return Doubt("rejected", "range", f"{detail}: {hint}" if hint else detail)
 
     def longest_still_s(self, value: float) -> float:
         if value >= self.saturated:
@@ -76,14 +80,6 @@ HUMIDITY = Limits(
 )
 
 
-class Doubt(Struct, frozen=True):
-    """A value that does not suit the site. Unless `impossible`, rare weather could explain it."""
-
-    reason: str
-    detail: str
-    impossible: bool = False
-
-
 class Variability(Struct, frozen=True):
     """How far weather strays from the climatology. Storm tracks and winters make it grow poleward."""
 
@@ -97,51 +93,3 @@ def variability(lat_deg: float) -> Variability:
     """The excess and the deficit enclose the records: 1084 hPa and −68 °C, both in Siberia."""
     poleward = math.sin(math.radians(lat_deg)) ** 2
     return Variability(4 + 9 * poleward, 25 + 55 * poleward, 6 + 6 * poleward, 25 + 50 * poleward)
-
-
-_RARE_SIGMAS = 4.0
-_NOTABLE_SIGMAS = 3.0
-_DEEPEST_LOW = 0.85  # of the usual pressure: typhoon Tip reached 870 hPa
-_HOTTEST_EXCESS_C = 45.0
-_SEA_LEVEL_HPA = 1013.25
-_MOST_VAPOUR = 0.056  # of the pressure: the record dew point, 35 °C at sea level
-
-
-def doubt_pressure(value_hpa: float, usual_hpa: float, spread: Variability, proven: bool) -> Doubt | None:
-    """`proven` says that the sensor is known to report station pressure, so a strong high is believed."""
-    excess_hpa = value_hpa - usual_hpa
-    sigmas = excess_hpa / spread.pressure_sigma_hpa
-    if abs(sigmas) <= _NOTABLE_SIGMAS:
-        return None
-    impossible = excess_hpa > spread.pressure_excess_hpa or value_hpa < _DEEPEST_LOW * usual_hpa
-    rare = abs(sigmas) > _RARE_SIGMAS
-    detail = f"{value_hpa:g} hPa where about {usual_hpa:.0f} hPa is usual for the height"
-    reduced = (
-        excess_hpa > 0
-        and _SEA_LEVEL_HPA - usual_hpa > spread.pressure_sigma_hpa
-        and abs(value_hpa - _SEA_LEVEL_HPA) < min(excess_hpa, spread.pressure_excess_hpa)
-    )
-    if reduced and (impossible or not proven):
-        advice = "it looks like sea-level pressure; send station pressure, or correct the site's height"
-        return Doubt("sea_level", f"{detail}: {advice}", impossible or rare)
-    return Doubt("height", detail, impossible) if impossible or rare else None
-
-
-def rules_out_sea_level(value_hpa: float, usual_hpa: float) -> bool:
-    """Whether a pressure is nearer the site's usual one than sea level's."""
-    return abs(value_hpa - usual_hpa) < abs(value_hpa - _SEA_LEVEL_HPA)
-
-
-def doubt_temperature(value_c: float, usual_c: float, spread: Variability) -> Doubt | None:
-    excess_c = value_c - usual_c
-    if abs(excess_c) <= _RARE_SIGMAS * spread.temperature_sigma_c:
-        return None
-    detail = f"{value_c:g} °C where about {usual_c:.0f} °C is usual for the height and season"
-    return Doubt("height", detail, not -spread.temperature_deficit_c <= excess_c <= _HOTTEST_EXCESS_C)
-
-
-def doubt_vapour(vapour_hpa: float, usual_pressure_hpa: float) -> Doubt | None:
-    """Never impossible, because the thermometer may be the one at fault."""
-    if vapour_hpa <= _MOST_VAPOUR * usual_pressure_hpa:
-        return None
-    return Doubt("height", f"{vapour_hpa:.0f} hPa of vapour is more than air at this height is known to hold")

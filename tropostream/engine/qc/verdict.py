@@ -29,3 +29,29 @@ class Verdict(Struct, frozen=True):
     status: Status
     reason: str = ""
     detail: str = ""
+
+
+class Doubt(Struct, frozen=True):
+    """What one check holds against a value.
+
+    `gap` is the distance, in the quantity's unit, to what the truth would be if the value were wrong. The
+    sigma covers it. A `good` value can have a gap too: it is used in full, but is less certain.
+    """
+
+    status: Status
+    reason: str = ""
+    detail: str = ""
+    gap: float = 0.0
+
+
+_GRAVITY = {"good": 0, "unchecked": 1, "suspect": 2, "rejected": 3}
+
+
+def graver(first: Doubt, second: Doubt | None) -> Doubt:
+    """The graver status and the wider gap. Between equals, the first one's reason stands."""
+    if second is None:
+        return first
+    if _GRAVITY[second.status] > _GRAVITY[first.status]:
+        first, second = second, first
+    named = first if first.reason else second
+    return Doubt(first.status, named.reason, named.detail, max(first.gap, second.gap))

@@ -3,6 +3,10 @@
 A value is fresh for `qc.stale_s`. After that its `faded` share f runs from 0 to 1 in `qc.fade_s`, and
 
     delay = w·measured + (1 − w)·usual,   w = (1 + cos πf) / 2
+
+Quality control may leave a gap between a value and another candidate for the truth. The sigma then takes in
+0.4 of the gap, which puts the other candidate within 2.5σ. A suspect value also gives up to a quarter of its
+weight to the climatology, but moves by no more than a quarter of its gap.
 """
 
 import math
@@ -14,9 +18,10 @@ from msgspec.structs import replace
 from tropostream.atmosphere.common.climate import Climate
 from tropostream.atmosphere.common.vapour import saturation_hpa
 from tropostream.atmosphere.zenith.formulas import Formula
+from tropostream.atmosphere.zenith.saastamoinen import DELAY_M_PER_HPA
 from tropostream.atmosphere.zenith.sigma import zhd_sigma_m, zwd_sigma_m
 from tropostream.engine.network.neighbourhood import Suspicion
-from tropostream.engine.qc.channel import Held
+from tropostream.engine.qc.channel import Channel, Held
 from tropostream.engine.qc.sensors import SensorHistory, Sensors
 from tropostream.engine.qc.verdict import Verdict
 from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
@@ -25,6 +30,10 @@ from tropostream.formats.records import Reading
 from tropostream.geodesy.site import Site
 
 _SUSPECT_LOSS = 0.25  # puts a suspect pressure's sigma at half the climatology's
+_SUSPECT_SHARE = 0.25
+_SIGMA_PER_GAP = 0.4
+_CLIMB_GAP = 0.1  # of the pressure that a rover's climb explains: the air is not at its usual temperature
+_VAPOUR_PER_C = 0.065  # the relative rise of the saturation pressure
 
 
 class SurfaceState(Struct, frozen=True):
@@ -40,9 +49,10 @@ class _Worth(Struct, frozen=True):
     weight: float = 0.0  # against the climatology
     lost: float = 1.0  # the share of its information that is gone, which sets the sigma
     faded: float = 1.0
+    gap: float = 0.0
 
 
-_WORTHLESS = _Worth()
+_WORTHLESS, _WHOLE = _Worth(), _Worth(weight=1.0, lost=0.0, faded=0.0)
 
 
 class SurfaceWeather(Stage):
@@ -51,7 +61,7 @@ class SurfaceWeather(Stage):
     The thermometer only serves those two, and has no weight of its own.
     """
 
-    __slots__ = ("_formula", "_neighbourhood", "_sensors", "_suspicion")
+    __slots__ = ("_formula", "_neighbourhood", "_roving", "_sensors", "_suspicion")
 
     source = "met"
 
@@ -62,6 +72,7 @@ class SurfaceWeather(Stage):
         self._formula = settings.model.formula if settings.model.uses_sensors else None
         self._neighbourhood = context.neighbourhood if context.configured else None
         self._suspicion = Suspicion()
+        self._roving = settings.site is None
 
     @property
     def state(self) -> SurfaceState:
@@ -83,7 +94,8 @@ class SurfaceWeather(Stage):
 
     def restore(self, state: object) -> None:
         if isinstance(state, SurfaceState):
-            self._sensors.history, self._suspicion = state.history, state.suspicion
+            self._sensors.restore(state.history, roving=self._roving)
+            self._suspicion = state.suspicion
 
     def take(self, record: object, time: float, earlier: Earlier) -> Sequence[Verdict]:
         if not isinstance(record, Reading):
@@ -123,14 +135,18 @@ class SurfaceWeather(Stage):
         history, usual, ground = self._sensors.history, estimate.usual.climate, estimate.usual.ground
         temperature_c, air = self._temperature(history.temperature.held, time, usual)
 
-        pressure_hpa, zhd_m = usual.pressure_hpa, usual.zhd_m
-        pressure = self._worth(history.pressure.held if barometer else None, time)
+        pressure_hpa, zhd_m, climb_hpa = usual.pressure_hpa, usual.zhd_m, 0.0
+        to_antenna = self._sensors.to_antenna(temperature_c)
+        pressure = self._worth(
+            history.pressure.held if barometer else None, time, usual.pressure_hpa / to_antenna
+        )
         if pressure.weight and (held := history.pressure.held):
             sensor_hpa = held.value + (history.pressure.datum - held.datum)
-            measured_hpa = sensor_hpa * self._sensors.to_antenna(temperature_c)
+            measured_hpa = sensor_hpa * to_antenna
             pressure_hpa = _blend(measured_hpa, pressure_hpa, pressure.weight)
             measured_zhd_m, _ = formula(ground, measured_hpa, temperature_c, 0.0, usual)
             zhd_m = _blend(measured_zhd_m, zhd_m, pressure.weight)
+            climb_hpa = pressure.weight * _CLIMB_GAP * abs(history.pressure.datum - held.datum)
 
         # Air that is measured colder than usual cannot hold the usual vapour: `room` is the share that fits.
         saturated_hpa = saturation_hpa(temperature_c)
@@ -139,8 +155,8 @@ class SurfaceWeather(Stage):
             room = _blend(saturated_hpa / usual.vapour_hpa, 1.0, air.weight)
         zwd_m = measured_zwd_m = room * usual.zwd_m
         humidity_pct = min(100 * room * usual.vapour_hpa / saturated_hpa, 100.0)
-        moisture = self._worth(history.humidity.held, time)
-        wet_lost = moisture.lost
+        moisture = self._worth(history.humidity.held, time, humidity_pct)
+        wet_lost, wet_faded = moisture.lost, moisture.faded
         if moisture.weight and (held := history.humidity.held):
             # A held humidity keeps its vapour pressure, not its percentage, which the day's warmth halves.
             paired_c, paired = self._temperature(history.paired, min(time, held.fresh_until), usual)
@@ -153,34 +169,61 @@ class SurfaceWeather(Stage):
             humidity_pct = _blend(measured_pct, humidity_pct, moisture.weight)
             zwd_m = _blend(measured_zwd_m, zwd_m, moisture.weight)
             wet_lost = max(wet_lost, paired.lost)
+        if (held := history.paired) is None or time > held.fresh_until:
+            wet_faded = max(wet_faded, self._worth(held, time, usual.temperature_c).faded)
+
+        gap_hpa = max(self._gap(history.pressure, pressure, pressure_hpa / to_antenna, time), climb_hpa)
+        wet_gap_m = 0.0
+        gap_c = self._gap(history.temperature, air, temperature_c, time)
+        gap_pct = self._gap(history.humidity, moisture, humidity_pct, time)
+        if gap_pct := gap_pct + humidity_pct * math.expm1(_VAPOUR_PER_C * gap_c):
+            _, wet_gap_m = formula(ground, pressure_hpa, temperature_c, gap_pct / 100 * saturated_hpa, usual)
+            # The other candidate is no drier than nothing, and seldom wetter by more than the usual delay.
+            wet_gap_m = min(wet_gap_m, max(zwd_m, estimate.usual.typical_zwd_m))
+        dry_sigma_m = zhd_sigma_m(estimate.usual.pressure_sigma_hpa, pressure.lost)
+        wet_sigma_m = zwd_sigma_m(measured_zwd_m, estimate.usual.typical_zwd_m, wet_lost)
 
         worths = {"pressure": pressure, "temperature": air, "humidity": moisture}
         estimate = replace(
             estimate,
             zhd_m=zhd_m,
             zwd_m=zwd_m,
-            zhd_sigma_m=zhd_sigma_m(estimate.usual.pressure_sigma_hpa, pressure.lost),
-            zwd_sigma_m=zwd_sigma_m(measured_zwd_m, estimate.usual.typical_zwd_m, wet_lost),
+            zhd_sigma_m=math.hypot(dry_sigma_m, _SIGMA_PER_GAP * DELAY_M_PER_HPA * gap_hpa),
+            zwd_sigma_m=math.hypot(wet_sigma_m, _SIGMA_PER_GAP * wet_gap_m),
             weights=estimate.weights.giving(self.source, hydrostatic=pressure.weight, wet=moisture.weight),
             pressure_hpa=pressure_hpa,
             temperature_c=temperature_c,
             humidity_pct=humidity_pct,
             pressure_faded=pressure.faded,
-            wet_faded=max(moisture.faded, self._worth(history.paired, time).faded),
+            wet_faded=wet_faded,
         )
         return self._with_verdicts(estimate, time, [name for name, worth in worths.items() if worth.weight])
 
-    def _worth(self, held: Held | None, time: float) -> _Worth:
-        if (
-            held is None
-            or (faded := max((time - held.fresh_until) / self._sensors.settings.fade_s, 0.0)) >= 1
-        ):
+    def _worth(self, held: Held | None, time: float, usual: float) -> _Worth:
+        if held is None:
             return _WORTHLESS
-        lost = _SUSPECT_LOSS if held.suspect else 0.0
-        return _Worth(weight=(1 + math.cos(math.pi * faded)) / 2, lost=lost + (1 - lost) * faded, faded=faded)
+        if time <= held.fresh_until and not (held.suspect or held.gap):
+            return _WHOLE
+        if (faded := max((time - held.fresh_until) / self._sensors.settings.fade_s, 0.0)) >= 1:
+            return _WORTHLESS
+        weight, lost = (1 + math.cos(math.pi * faded)) / 2, 0.0
+        gap = weight * held.gap
+        if held.suspect:
+            lost = _SUSPECT_LOSS
+            if held.gap:
+                weight *= 1 - _SUSPECT_SHARE * held.gap / max(abs(held.value - usual), held.gap)
+        return _Worth(weight=weight, lost=lost + (1 - lost) * faded, faded=faded, gap=gap)
+
+    def _gap(self, channel: Channel, worth: _Worth, used: float, time: float) -> float:
+        """The held value's own gap, or the way from the value used to a level that is in dispute."""
+        if (rival := channel.rival) is None or not rival.credible:
+            return worth.gap
+        settings = self._sensors.settings
+        faded = min(max((time - rival.time - channel.fresh_s(settings)) / settings.fade_s, 0.0), 1.0)
+        return max(worth.gap, (1 - faded) * abs(rival.level + channel.datum - used))
 
     def _temperature(self, held: Held | None, time: float, usual: Climate[float]) -> tuple[float, _Worth]:
-        worth = self._worth(held, time)
+        worth = self._worth(held, time, usual.temperature_c)
         if held is None:
             return usual.temperature_c, worth
         measured_c = held.value + (self._sensors.history.temperature.datum - held.datum)
