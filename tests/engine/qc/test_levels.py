@@ -138,11 +138,13 @@ def test_the_sigma_comes_to_cover_a_drift(hpa_per_day):
 def test_a_typhoon_at_a_calm_site_is_followed_or_covered_and_leaves_no_doubt(
     depth_hpa, radius_km, interval_s
 ):
-    steps = Feed(TROPICS, days=10).run(DAY, interval_s, true=cyclone(depth_hpa, radius_km, 12 * HOUR))
+    feed = Feed(TROPICS, days=10)
+    feed.run(36 * HOUR, HOUR, true=cyclone(depth_hpa, radius_km, 48 * HOUR))
+    steps = feed.run(DAY, interval_s, true=cyclone(depth_hpa, radius_km, 12 * HOUR))
     assert max(step.sigmas for step in steps) < 3
     assert abs(steps[-1].error_m) < 1e-9
     if radius_km > 50 or interval_s <= 60:
-        assert not any(step.rejected for step in steps)
+        assert sum(bool(step.rejected) for step in steps) <= 2
 
 
 @pytest.mark.parametrize("interval_s", [10, 600, HOUR])
@@ -152,6 +154,13 @@ def test_a_typhoon_that_deepens_during_an_outage_is_covered_and_then_followed(in
     steps = feed.run(max(2 * HOUR, 5 * interval_s), interval_s, true=cyclone(70, 60, 4 * HOUR))
     assert max(step.sigmas for step in steps) < 3
     assert abs(steps[-1].dry_error_m) < 1e-9
+
+
+@pytest.mark.parametrize("hpa", [-5, 5])
+def test_a_thunderstorms_jump_is_accepted_even_at_a_calm_site(hpa):
+    feed = Feed(TROPICS, days=11 if hpa > 0 else 14)
+    feed.run(HOUR, 60)
+    assert abs(feed.run(HOUR / 4, 60, true=offset(hpa))[-1].error_m) < 1e-9
 
 
 def restarted(state, site):

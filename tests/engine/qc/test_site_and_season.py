@@ -99,6 +99,15 @@ def test_a_dying_hygrometer_is_covered(place, hours):
     assert max(step.sigmas for step in steps) < 3
 
 
+def test_a_dry_season_that_sets_in_overnight_is_believed_within_days():
+    def harmattan(s, p, t, rh):
+        return p, t, round(rh * max(1 - s / DAY, 0.25), 1)
+
+    steps = Feed(TROPICS, days=20).run(12 * DAY, HOUR, true=harmattan)
+    assert max(step.sigmas for step in steps) < 1
+    assert all(abs(step.error_m) < 1e-9 for step in steps[6 * 24 :])
+
+
 # The temperatures are near each place's record. The pressures and humidities are invented to suit.
 @pytest.mark.parametrize(
     ("lat_deg", "height_m", "date", "weather"),

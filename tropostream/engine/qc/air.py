@@ -4,7 +4,7 @@ import math
 
 from tropostream.atmosphere.common.vapour import ZERO_C_K, saturation_hpa, vapour_hpa
 from tropostream.engine.qc.allowed import RARE_SIGMAS, Allowed
-from tropostream.engine.qc.channel import Channel, Held
+from tropostream.engine.qc.channel import Case, Channel, Held
 from tropostream.engine.qc.dew_point import DryDays
 from tropostream.engine.qc.limits import HUMIDITY, TEMPERATURE
 from tropostream.engine.qc.norm import Expected, Norm
@@ -24,9 +24,11 @@ _UNMOVED_DAYS = 2
 _LIKELY_PCT = 30.0  # a new sensor's value may be a dew point if that makes the air at least this moist
 
 # The hygrometer's norm is of ln(humidity). Its gap opens from 1.5σ below the norm, and is the whole way back
-# to it at 4σ, where the value is suspect. Any site is taken to have 45 %, within a factor of e^0.8.
+# to it at 3σ. Beyond 4σ the value is suspect. Any site is taken to have 45 %, within a factor of e^0.8.
 _USUAL_LN, _USUAL_SIGMA_LN, _LEAST_SIGMA_LN = math.log(45.0), 0.8, 0.2
-_DRY_FROM_SIGMAS = 1.5
+_DRY_FROM_SIGMAS, _DRY_TO_SIGMAS = 1.5, 3.0
+_LEARNT_TO_SIGMAS = 2.5  # drier values teach nothing, or the norm would follow a hygrometer as it dies
+_VAPOUR_MEMORY_S = 2 * DAY_S
 
 
 def doubt_temperature(
@@ -61,7 +63,7 @@ def doubt_temperature(
 
 def expect_humidity(channel: Channel, time: float, allowed: Allowed) -> Expected:
     if not channel.norm.holds_at(allowed.site):
-        channel.norm = Norm()
+        channel.norm, channel.recent_vapour_hpa = Norm(), 0.0
     return channel.norm.expect(time, _USUAL_LN, _USUAL_SIGMA_LN, _LEAST_SIGMA_LN)
 
 
@@ -99,12 +101,22 @@ def doubt_humidity(
     return graver(Doubt("good", "unit", detail, abs(other_pct - value_pct)), doubt)
 
 
+def learn_humidity(channel: Channel, case: Case, air: Held | None, expected: Expected) -> None:
+    """From a humidity that passed its checks."""
+    if (ln := math.log(case.value)) < expected.centre - _LEARNT_TO_SIGMAS * expected.sigma:
+        return
+    counted_s = channel.norm.learn(ln, case.time, expected, case.site)
+    if counted_s and air:
+        share = counted_s / min(channel.norm.learnt_s, _VAPOUR_MEMORY_S)
+        channel.recent_vapour_hpa += share * (vapour_hpa(air.value, case.value) - channel.recent_vapour_hpa)
+
+
 def _too_dry(value_pct: float, expected: Expected) -> Doubt | None:
     ln = math.log(value_pct)
     if ln >= expected.centre - _DRY_FROM_SIGMAS * expected.sigma:
         return None
-    usual_pct, share = math.exp(expected.centre), expected.share(ln, _DRY_FROM_SIGMAS, RARE_SIGMAS)
-    if share < 1:
+    usual_pct, share = math.exp(expected.centre), expected.share(ln, _DRY_FROM_SIGMAS, _DRY_TO_SIGMAS)
+    if expected.sigmas(ln) <= RARE_SIGMAS:
         return Doubt("good", gap=share * (usual_pct - value_pct))
     detail = f"{value_pct:g} % where about {usual_pct:.0f} % is expected: the hygrometer may be failing"
     return Doubt("suspect", "dry", detail, usual_pct - value_pct)

@@ -90,6 +90,7 @@ class Channel(Struct):
     foreign: bool | None = None  # whether the present run of wild pressures is another device's
     wrong_unit_until: float | None = None
     dry_days: DryDays | None = None
+    recent_vapour_hpa: float = 0.0
     relative: bool = False  # the hygrometer has shown that it sends no dew point
 
     def fresh_s(self, settings: QcSettings) -> float:

@@ -20,7 +20,7 @@ from tropostream.geodesy.times import DAY_S, HOUR_S
 _MEMORY_S = 30 * DAY_S
 _KNOWN_AFTER_S, _FORGOTTEN_AFTER_S = 4 * DAY_S, 10 * DAY_S
 _RECENT_S, _ORIGIN_S = 5 * DAY_S, 14 * DAY_S
-_LEARN_EVERY_S = 300.0
+_LEARN_EVERY_S, _LAPSE_S = 300.0, 6 * HOUR_S
 _MOST_SIGMAS = 4.0  # a value further out teaches no more than one at this distance
 _SAME_DEG, _SAME_M = 2.0, 300.0  # a rover that has gone further starts a new norm
 
@@ -54,6 +54,7 @@ class Norm(Struct):
     site: Site | None = None
     time: Annotated[float, Meta(ge=-1e12, le=1e12)] = 0.0
     learnt_s: _Size = 0.0
+    age_s: _Size = 0.0
     mean: _Departure = 0.0
     variance: _Size = 0.0
     recent: _Departure = 0.0
@@ -64,30 +65,37 @@ class Norm(Struct):
         return here is None or here is site or is_near(here, site, across_deg=_SAME_DEG, up_m=_SAME_M)
 
     def expect(self, time: float, usual: float, usual_sigma: float, least_sigma: float) -> Expected:
-        known = -math.expm1(-self.learnt_s / _KNOWN_AFTER_S)
-        known *= math.exp(-abs(time - self.time) / _FORGOTTEN_AFTER_S)
+        known = self._known(time)
         sigma = math.sqrt(known * self.variance + (1 - known) * usual_sigma**2)
         return Expected(usual + known * self.mean, max(sigma, least_sigma), usual, usual_sigma)
 
-    def learn(self, value: float, time: float, expected: Expected, site: Site) -> None:
-        """Each value counts for the time since the one before, so the feed's rate does not matter."""
+    def learn(self, value: float, time: float, expected: Expected, site: Site) -> float:
+        """Returns the time for which the value counted: that since the last, so the rate does not matter."""
         if self.site is None:
             self.site, self.time = site, time
         elapsed_s = min(abs(time - self.time), HOUR_S)
         if elapsed_s < _LEARN_EVERY_S:
-            return
+            return 0.0
+        if abs(time - self.time) > _LAPSE_S:  # what was forgotten meanwhile has to be learnt again
+            self.learnt_s = -_KNOWN_AFTER_S * math.log1p(-self._known(time))
         self.time = time
         self.learnt_s += elapsed_s
+        self.age_s += elapsed_s
         reach = _MOST_SIGMAS * expected.sigma
         confined = min(max(value, expected.centre - reach), expected.centre + reach)
         share, miss = elapsed_s / min(self.learnt_s, _MEMORY_S), confined - expected.usual - self.mean
         self.mean += share * miss
         self.variance = (1 - share) * (self.variance + share * miss**2)
         self.recent += (value - expected.usual - self.recent) * elapsed_s / _RECENT_S
-        if self.learnt_s <= _ORIGIN_S:
+        if self.age_s <= _ORIGIN_S:
             self.origin = self.mean
+        return elapsed_s
 
     @property
     def drift(self) -> float:
         """How far the recent mean is from both its origin and the usual value: either may be the true one."""
         return min(abs(self.recent - self.origin), abs(self.recent))
+
+    def _known(self, time: float) -> float:
+        learnt = -math.expm1(-self.learnt_s / _KNOWN_AFTER_S)
+        return learnt * math.exp(-abs(time - self.time) / _FORGOTTEN_AFTER_S)

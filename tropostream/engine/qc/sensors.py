@@ -206,7 +206,7 @@ class Sensors:
         channel, thermometer = self.history.humidity, self.history.temperature
         expected = air.expect_humidity(channel, time, allowed)
         doubt = foreign or air.doubt_humidity(channel, value_pct, time, thermometer, allowed, expected)
-        verdict = channel.judge(Case(value_pct, time, self._site, HUMIDITY, doubt), self.settings)
+        verdict = channel.judge(case := Case(value_pct, time, self._site, HUMIDITY, doubt), self.settings)
         if verdict.status in ("good", "unchecked"):
-            channel.norm.learn(math.log(value_pct), time, expected, self._site)
+            air.learn_humidity(channel, case, thermometer.fresh(time), expected)
         return verdict

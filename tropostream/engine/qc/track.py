@@ -8,7 +8,7 @@ import math
 
 from msgspec import Struct
 
-from tropostream.engine.qc.limits import Limits
+from tropostream.engine.qc.limits import PRESSURE, Limits
 from tropostream.engine.qc.norm import Expected
 from tropostream.geodesy.times import DAY_S, HOUR_S
 
@@ -68,7 +68,10 @@ class Track(Struct):
     def admits(self, level: float, time: float, broke_from: "Track", limits: Limits) -> bool:
         """Whether a value agrees with this rival."""
         change = level - self.level
-        factor = STEP_FACTOR if self.silence_s > _OUTAGE_S else 1.0  # its pace could not be seen building up
+        unseen = (
+            self.silence_s > _OUTAGE_S and limits is PRESSURE
+        )  # a storm's pace may have built up meanwhile
+        factor = _STORM_FACTOR if unseen else 1.0
         if abs(change) <= factor * limits.ordinary_change(time - self.time):
             return True
         # A steep but even trend agrees with itself too, and the jump from the track was its first step.
@@ -85,6 +88,8 @@ def ordinary_wait_s(track: Track, rival: Track, limits: Limits) -> float:
 
 def suits(new: float, old: float, expected: Expected) -> bool:
     """Whether a pressure that did not arrive smoothly can be believed."""
+    if abs(new - old) <= _THUNDERSTORM_HPA and expected.sigmas(old) <= _BELIEVED_SIGMAS:
+        return True
     return expected.sigmas(new) <= max(_BELIEVED_SIGMAS, expected.sigmas(old)) or mends(new, old, expected)
 
 

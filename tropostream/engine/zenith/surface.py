@@ -153,7 +153,7 @@ class SurfaceWeather(Stage):
         room = 1.0
         if air.weight and saturated_hpa < usual.vapour_hpa:
             room = _blend(saturated_hpa / usual.vapour_hpa, 1.0, air.weight)
-        zwd_m = measured_zwd_m = room * usual.zwd_m
+        zwd_m = column_m = room * usual.zwd_m
         humidity_pct = min(100 * room * usual.vapour_hpa / saturated_hpa, 100.0)
         moisture = self._worth(history.humidity.held, time, humidity_pct)
         wet_lost, wet_faded = moisture.lost, moisture.faded
@@ -169,6 +169,8 @@ class SurfaceWeather(Stage):
             humidity_pct = _blend(measured_pct, humidity_pct, moisture.weight)
             zwd_m = _blend(measured_zwd_m, zwd_m, moisture.weight)
             wet_lost = max(wet_lost, paired.lost)
+            # The sigma scales with the vapour, and a hygrometer that is failing must not narrow it.
+            column_m = measured_zwd_m * max(history.humidity.recent_vapour_hpa / vapour_hpa, 1.0)
         if (held := history.paired) is None or time > held.fresh_until:
             wet_faded = max(wet_faded, self._worth(held, time, usual.temperature_c).faded)
 
@@ -181,7 +183,7 @@ class SurfaceWeather(Stage):
             # The other candidate is no drier than nothing, and seldom wetter by more than the usual delay.
             wet_gap_m = min(wet_gap_m, max(zwd_m, estimate.usual.typical_zwd_m))
         dry_sigma_m = zhd_sigma_m(estimate.usual.pressure_sigma_hpa, pressure.lost)
-        wet_sigma_m = zwd_sigma_m(measured_zwd_m, estimate.usual.typical_zwd_m, wet_lost)
+        wet_sigma_m = zwd_sigma_m(column_m, estimate.usual.typical_zwd_m, wet_lost)
 
         worths = {"pressure": pressure, "temperature": air, "humidity": moisture}
         estimate = replace(
