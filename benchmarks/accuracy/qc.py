@@ -31,6 +31,8 @@ def main() -> None:
     print("| UNB3m alone, mm | In 2σ |")
     print("|---" * 9 + "|")
     for path in sorted((data / "ztd").glob("*_*.csv")):
+        if path.stem.startswith("usa"):
+            continue  # an hour is too short for the checks, and some of its weather is not measured
         s = score(read_ztd(data, path.stem))
         print(
             f"| {path.stem} | {s.rows} | {100 * s.rejected:.2f} % | {s.plain_rmse_mm:.1f} | {s.rmse_mm:.1f} "

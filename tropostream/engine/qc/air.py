@@ -21,7 +21,7 @@ _DESERT_PCT = 5.0  # from here a hygrometer may truly sink to 1 %
 _DEW_POINT_SLACK_C, _DEEPEST_DEW_POINT_C = 1.0, 40.0  # above and below the temperature
 _SWITCH_PCT, _SWITCH_C = 25.0, 2.0  # a fall this large that lands this near the dew point is a changed field
 _UNMOVED_DAYS = 2
-_LIKELY_PCT = 30.0  # a new sensor's value may be a dew point if that makes the air at least this moist
+_LIKELY_PCT = 55.0  # a new sensor's value may be a dew point if that makes the air at least this moist
 
 # The hygrometer's norm is of ln(humidity). Its gap opens from 1.5σ below the norm, and is the whole way back
 # to it at 3σ. Beyond 4σ the value is suspect. Any site is taken to have 45 %, within a factor of e^0.8.
