@@ -154,7 +154,8 @@ class Engine:
         """Records for any stage of the chain. Those that come together get one zenith message."""
         time = None
         for record in records:
-            time = self._measure(station, record, now) or time
+            if (taken := self._measure(station, record, now)) is not None:
+                time = taken
         if time is not None:
             self._update_zenith(station, time, now)
 

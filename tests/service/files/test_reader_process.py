@@ -1,4 +1,4 @@
-"""A file that hangs or crashes its reader. The readers here are the standard library's, made to misbehave."""
+"""Files that hang or crash their reader, or are still being written."""
 
 import gzip
 import multiprocessing
@@ -54,3 +54,15 @@ def test_a_gzip_of_blank_lines_holds_up_neither_the_other_files_nor_a_stop(serve
     client.await_one("JOZ2", "zenith", lambda m: m["source"] == "gnss")
     assert service.metric("watched_files_total", result="refused") == 1
     assert service.stop(signal.SIGTERM) == 0
+
+
+def test_a_half_written_last_line_is_left_for_the_next_look(serve, client, tmp_path):
+    (folder := tmp_path / "ztd").mkdir()
+    (file := folder / "JOZ2.csv").write_text(f"time,ztd_m\n{iso(round(time.time()))},2.3")
+    service = serve(f'[ztd]\npath = "{folder}"{JOZ2_TOML}')
+    until(lambda: "half written" in service.log)
+    with file.open("a") as growing:
+        growing.write("871\n")
+    client.await_one("JOZ2", "zenith", lambda m: m["source"] == "gnss")
+    published_m = [m["ztd_m"] for m in client.messages("JOZ2", "zenith") if "ztd" in m["age_s"]]
+    assert published_m == pytest.approx([2.3871] * len(published_m), abs=0.001)

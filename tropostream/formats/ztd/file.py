@@ -1,5 +1,6 @@
 """GNSS zenith delays from a file of any supported kind, told by its content."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from itertools import chain, islice
@@ -27,19 +28,21 @@ __all__ = ["is_product", "read_ztd", "rows_of", "same_station"]
 # A sigma outside these is in the wrong unit, or marks a delay that was not estimated.
 LEAST_SIGMA_M, MOST_SIGMA_M = 1e-5, 0.9
 
+_CLOSING = re.compile(r".*[}\]]|%=.*|-+")
 _STATUS_DECIMALS = 4
 _STATUS_LINES = ("$TROP,", "$POS,", "$CLK,", "$SAT,")
 
 
 def read_ztd(
-    path: Path, *, date_order: str | None = None, on_fault: Callable[[Fault], None]
+    path: Path, *, date_order: str | None = None, growing: bool = False, on_fault: Callable[[Fault], None]
 ) -> Iterator[GnssDelay]:
     """The delays of a CSV, JSON, RTKLIB status, SINEX_TRO or COST-716 file, in the file's order.
 
     Rows that leave the delay out are passed over, and bad ones go to `on_fault`. A file that is unusable or
-    ambiguous raises InputError during iteration.
+    ambiguous raises InputError during iteration. A `growing` file may be in the middle of a write.
     """
-    with closing(read_lines(path)) as rest:
+    with closing(read_lines(path)) as lines:
+        rest = _finished(path, lines, on_fault) if growing else lines
         head = list(islice(rest, HEADER_WITHIN_LINES))
         rows = rows_of(path, head, rest, date_order, on_fault, weather=False)
         if rows is None:
@@ -50,6 +53,17 @@ def read_ztd(
         for row in rows:
             if row.ztd_m is not None:
                 yield GnssDelay(row.station, row.time, row.ztd_m, row.sigma_m, row.position)
+
+
+def _finished(path: Path, lines: Iterator[str], on_fault: Callable[[Fault], None]) -> Iterator[str]:
+    """Leaves out a last line that has no line end, unless it closes a JSON value or the file."""
+    for line in lines:
+        if isinstance(line, Unended) and line.strip() and not _CLOSING.fullmatch(line.strip()):
+            on_fault(
+                Fault("truncated", f"{path}: its last line may be half written, and waits for its line end")
+            )
+        else:
+            yield line
 
 
 def is_product(head: list[str]) -> bool:

@@ -11,7 +11,7 @@ from tropostream.atmosphere.common.height import pressure_ratio
 from tropostream.engine.engine import Engine
 from tropostream.engine.network.offers import NetworkSettings
 from tropostream.engine.qc.limits import TEMPERATURE
-from tropostream.engine.results import Observer, ZenithUpdate
+from tropostream.engine.results import Observer
 from tropostream.engine.settings import Settings
 from tropostream.errors import InputError
 from tropostream.formats.records import Reading
@@ -112,9 +112,9 @@ def _checked(station: StationData, pairs: Pairs, model: Model, advance: Callable
     alone, ztd_m = engine.add(station.name, settings), np.empty(len(pairs.weather))
     for start in range(0, len(pairs.weather), _BATCH):
         rows = pairs.weather[start : start + _BATCH].tolist()
-        for time, *values in rows:
+        for index, (time, *values) in enumerate(rows, start):
             engine.take_reading(alone, Reading(time, *(None if math.isnan(v) else v for v in values)), time)
-        zeniths = [result.zenith for result in engine.drain() if isinstance(result, ZenithUpdate)]
-        ztd_m[start : start + _BATCH] = [zenith.zhd_m + zenith.zwd_m for zenith in zeniths]
+            ztd_m[index] = alone.zenith.zhd_m + alone.zenith.zwd_m if alone.zenith else math.nan
+        engine.drain()
         advance(len(rows))
     return ztd_m[pairs.weather_at]

@@ -53,7 +53,7 @@ def ephemerides(path: Path) -> Iterator[list[Ephemeris] | Fault]:
 def delays(path: Path) -> Iterator[StationDelays | Fault]:
     """A file that names no station is for the one whose id starts its name."""
     faults, by_name = _Faults(), defaultdict(list)
-    for delay in read_ztd(path, on_fault=faults.add):
+    for delay in read_ztd(path, growing=True, on_fault=faults.add):
         by_name[delay.station or named_in(path.name)].append(delay)
     yield from faults
     for name, found in by_name.items():
