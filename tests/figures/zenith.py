@@ -1,106 +1,175 @@
-"""The error of the zenith delay against GNSS, found by running the commands themselves."""
+"""The error of the zenith delay against GNSS, and how well its sigma describes it.
+
+Each file is parsed once, by the standard library. A station's chain is then driven as `replay` drives it, and
+a network by the function behind `interpolate`.
+"""
 
 import csv
-import json
-import subprocess
-import sys
-from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
+from collections import defaultdict, deque
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from tests.support.builders import unix
+from tropostream.engine.network.offers import Network, NetworkSettings
+from tropostream.engine.settings import Settings, surveyed_site
+from tropostream.engine.zenith.chain import Chain
+from tropostream.formats.calibration import Calibration
+from tropostream.formats.records import Reading
+from tropostream.formats.ztd.message import GnssDelay
+from tropostream.geodesy.site import Site
+from tropostream.offline.calibrate import calibrate, history
+from tropostream.offline.interpolate import Point, interpolate, is_possible
 
-QUANTITIES = "pressure_hpa", "temperature_c", "humidity_pct", "ztd_m"
+YEARS = [
+    "CTIO_2016",
+    "KITT_2016",
+    "KITT_2017",
+    "P014_2012",
+    "P014_2015",
+    "P014_2016",
+    "SA46_2013",
+    "SA46_2018",
+    "SA46_2019",
+]
+GERMANY = "network/germany_2021-22.csv"
+WORLD = "ztd/world_2012-05-25.csv"
+NETWORKS = {
+    "California, reference to check stations": ("network/california_reference.csv", "network/california_check.csv"),
+    "California, each reference left out": ("network/california_reference.csv", None),
+    "Germany, each left out": (GERMANY, None),
+    "USA, each left out": ("ztd/usa_2012-05-25.csv", None),
+}
+WEATHER = "pressure_hpa", "temperature_c", "humidity_pct"
 
-Row = dict[str, str]
+Miss = tuple[float, float]  # an error and its sigma
+
+
+@dataclass(frozen=True)
+class Row:
+    station: str
+    site: Site
+    time: float
+    reading: Reading | None
+    complete: bool  # it has all the weather that its file has columns for
+    ztd_m: float | None
+    sigma_m: float | None
 
 
 @dataclass
 class Score:
     rows: int
     rmse_mm: float
-    covered_pct: float
+    covered_pct: float  # within two sigmas
+    ratio: float  # the RMS of error over sigma
+    beyond_pct: float  # beyond four sigmas
 
     @classmethod
-    def of(cls, errors_and_sigmas_m: list[tuple[float, float]]) -> "Score":
-        error_m, sigma_m = np.array(errors_and_sigmas_m).T
-        covered = float(np.mean(np.abs(error_m) <= 2 * sigma_m))
-        return cls(len(error_m), 1000 * float(np.sqrt(np.mean(error_m**2))), 100 * covered)
-
-    def __str__(self) -> str:
-        return f"{self.rows} | {self.rmse_mm:.1f} | {self.covered_pct:.1f} %"
-
-
-def tropostream(*words: object) -> str:
-    command = [sys.executable, "-m", "tropostream", *map(str, words)]
-    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
-
-
-def rows_of(text: str) -> list[Row]:
-    return list(csv.DictReader(text.splitlines()))
-
-
-def site_words(row: Row) -> list[str]:
-    return [f"--site={row['lat_deg']},{row['lon_deg']},{row['height_m']}", f"--geoid={row['geoid_m']}"]
-
-
-def misses(rows: list[Row], output: str, needs_s: float | None = None) -> list[tuple[float, float]]:
-    """Of complete rows; with `needs_s`, only those for which a delay of just that age exists."""
-    messages = {message["time"]: message for message in map(json.loads, output.splitlines())}
-    known = {unix(row["time"]) for row in rows if row["ztd_m"]}
-    return [
-        (messages[row["time"]]["ztd_m"] - float(row["ztd_m"]), messages[row["time"]]["ztd_sigma_m"])
-        for row in rows
-        if all(row[name] for name in QUANTITIES) and (needs_s is None or unix(row["time"]) - needs_s in known)
-    ]
-
-
-def site_scores(data: Path, name: str, fit_year: int, score_year: int, folder: Path) -> dict[str, Score]:
-    [station] = (
-        row for row in rows_of((data / "ztd" / "stations.csv").read_text()) if row["station"] == name
-    )
-    site, out = site_words(station), folder / f"{name}.json"
-    past, later = (data / "ztd" / f"{name}_{year}.csv" for year in (fit_year, score_year))
-    tropostream("calibrate", *site, "--met", past, "--ztd", past, "--out", out)
-    rows, replay = rows_of(later.read_text()), ["replay", *site, "--met", later]
-    fused = [*replay, "--calibration", out, "--ztd", later, "--ztd-delay"]
-    runs = {
-        "checked weather alone": (replay, None),
-        "calibrated": (fused[:-3], None),
-        "and GNSS an hour old": ([*fused, 3600], 3600),
-        "and GNSS 24 hours old": ([*fused, 86400], None),
-    }
-    with ThreadPoolExecutor(2) as pool:
-        outputs = pool.map(lambda run: tropostream(*run[0]), runs.values())
-        return {
-            case: Score.of(misses(rows, output, needs_s))
-            for (case, (_, needs_s)), output in zip(runs.items(), outputs, strict=True)
-        }
-
-
-def network_score(data: Path, *, leave_out: bool = False) -> Score:
-    reference, check = (data / "network" / f"california_{part}.csv" for part in ("reference", "check"))
-    found = rows_of(
-        tropostream("interpolate", "--reference", reference, *([] if leave_out else ["--targets", check]))
-    )
-    pairs = zip(found, rows_of((reference if leave_out else check).read_text()), strict=True)
-    return Score.of(
-        [(float(ours["ztd_m"]) - float(true["ztd_m"]), float(ours["ztd_sigma_m"])) for ours, true in pairs]
-    )
-
-
-def world_score(data: Path) -> Score:
-    world, stations = data / "ztd" / "world_2012-05-25.csv", defaultdict(list)
-    for row in rows_of(world.read_text()):
-        stations[row["station"]].append(row)
-
-    def one(rows: list[Row]) -> list[tuple[float, float]]:
-        return misses(
-            rows, tropostream("replay", *site_words(rows[0]), "--met", world, "--station", rows[0]["station"])
+    def of(cls, misses: list[Miss]) -> "Score":
+        error_m, sigma_m = np.array(misses).T
+        sigmas = np.abs(error_m) / sigma_m
+        return cls(
+            rows=len(misses),
+            rmse_mm=1000 * float(np.sqrt(np.mean(error_m**2))),
+            covered_pct=100 * float(np.mean(sigmas <= 2)),
+            ratio=float(np.sqrt(np.mean(sigmas**2))),
+            beyond_pct=100 * float(np.mean(sigmas > 4)),
         )
 
-    with ThreadPoolExecutor(2) as pool:
-        return Score.of([miss for found in pool.map(one, stations.values()) for miss in found])
+    def __str__(self) -> str:
+        shares = f"{self.covered_pct:.1f} % | {self.beyond_pct:.2f} %"
+        return f"{self.rows} | {self.rmse_mm:.1f} | {self.ratio:.2f} | {shares}"
+
+
+def _cells(path: Path) -> list[dict[str, str]]:
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def _number(cells: dict[str, str], name: str) -> float | None:
+    return float(cells[name]) if cells.get(name) else None
+
+
+@cache
+def rows_in(path: Path) -> list[Row]:
+    """A year's file has no positions, and takes its station's from the list beside it."""
+    found, place, rows = _cells(path), cache(surveyed_site), []
+    listed = {}
+    if "station" not in found[0]:
+        [listed] = (each for each in _cells(path.with_name("stations.csv")) if each["station"] in path.name)
+    for cells in found:
+        where, time = listed or cells, unix(cells["time"])
+        site = place(*(_number(where, name) for name in ("lat_deg", "lon_deg", "height_m", "geoid_m")))
+        weather = [_number(cells, name) for name in WEATHER if name in cells]
+        reading = Reading(time, *weather) if any(value is not None for value in weather) else None
+        delay = _number(cells, "ztd_m"), _number(cells, "ztd_sigma_m")
+        rows.append(Row(where["station"], site, time, reading, None not in weather, *delay))
+    return rows
+
+
+def year(data: Path, name: str) -> list[Row]:
+    return rows_in(data / "ztd" / f"{name}.csv")
+
+
+def _delays(rows: list[Row]) -> list[GnssDelay]:
+    return [GnssDelay(None, row.time, row.ztd_m, row.sigma_m) for row in rows if row.ztd_m is not None]
+
+
+def fitted(rows: list[Row]) -> Calibration:
+    site, settings = rows[0].site, Settings()
+    readings = [(row.time, row.reading) for row in rows if row.reading]
+    past = history(site, settings, readings, _delays(rows), lambda *_: None)
+    return calibrate(site, settings.model.settings.zenith, past)
+
+
+def station_misses(
+    rows: list[Row], *, late_s: float | None, exact: bool, weather: bool, calibration: Calibration | None
+) -> list[Miss]:
+    site = rows[0].site
+    chain = Chain("", site, Settings(site=site, calibration=calibration), Network(NetworkSettings()))
+    ahead = deque([] if late_s is None else _delays(rows))
+    known, misses = {delay.time + late_s for delay in ahead}, []
+    for row in rows:
+        while ahead and (now := ahead[0].time + late_s) < row.time:
+            chain.take(delay := ahead.popleft(), delay.time)
+            chain.estimate_to_publish(now)
+        if weather and row.reading:
+            chain.take(row.reading, row.time)
+        if ahead and ahead[0].time + late_s == row.time:
+            chain.take(delay := ahead.popleft(), delay.time)
+        estimate, _ = chain.estimate_to_publish(row.time)
+        if row.complete and row.ztd_m is not None and (not exact or row.time in known):
+            misses.append((estimate.ztd_m - row.ztd_m, estimate.ztd_sigma_m))
+    return misses
+
+
+def score(
+    rows: list[Row],
+    *,
+    late_s: float | None = None,
+    exact: bool = False,
+    weather: bool = True,
+    calibration: Calibration | None = None,
+) -> Score:
+    """Of each station by itself, given its own GNSS delays `late_s` after their time, or not at all.
+
+    Every complete row is scored; with `exact`, only those for which a delay of just that age exists.
+    """
+    stations = defaultdict(list)
+    for row in rows:
+        stations[row.station].append(row)
+    how = {"late_s": late_s, "exact": exact, "weather": weather, "calibration": calibration}
+    return Score.of([miss for own in stations.values() for miss in station_misses(own, **how)])
+
+
+def network_score(data: Path, name: str) -> Score:
+    references, targets = (path and _points(data / path) for path in NETWORKS[name])
+    wanted = targets or references
+    found = interpolate(references, wanted, NetworkSettings(), leave_out=not targets, progress=lambda *_: None)
+    return Score.of([(ours.ztd_m - true.ztd_m, ours.ztd_sigma_m) for ours, true in zip(found, wanted, strict=True)])
+
+
+def _points(path: Path) -> list[Point]:
+    points = (Point(row.station, row.site, row.time, row.ztd_m, row.sigma_m) for row in rows_in(path))
+    return [point for point in points if is_possible(point)]

@@ -17,8 +17,9 @@ from tropostream.engine.station import Station
 from tropostream.engine.zenith.calibration import Calibrated, RecentWeather
 from tropostream.engine.zenith.chain import Chain
 from tropostream.engine.zenith.estimate import Clocks
-from tropostream.engine.zenith.gnss import GnssDelays, GnssFilter, GnssState
-from tropostream.engine.zenith.model_history import ModelHistory
+from tropostream.engine.zenith.gnss.delays import GnssDelays, GnssState
+from tropostream.engine.zenith.gnss.model_history import ModelHistory
+from tropostream.engine.zenith.gnss.producers import GnssFilter
 from tropostream.engine.zenith.surface import SurfaceState, SurfaceWeather
 from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import LATEST

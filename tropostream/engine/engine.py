@@ -20,7 +20,7 @@ from tropostream.engine.slant.directions import DirectionFinder
 from tropostream.engine.station import Job, Measurement, Station
 from tropostream.engine.zenith.chain import Chain
 from tropostream.engine.zenith.estimate import Clocks
-from tropostream.engine.zenith.gnss import GNSS_LIFE_S
+from tropostream.engine.zenith.gnss.state import GNSS_LIFE_S
 from tropostream.engine.zenith.profile_series import TracedProfile
 from tropostream.engine.zenith.surface import SurfaceWeather
 from tropostream.errors import DomainError

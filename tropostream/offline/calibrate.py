@@ -8,11 +8,14 @@ from msgspec.structs import replace
 
 from tropostream.atmosphere.common.numeric import Array
 from tropostream.engine.network.offers import Network, NetworkSettings
+from tropostream.engine.qc.verdict import Verdict
 from tropostream.engine.settings import Settings
 from tropostream.engine.zenith.calibration import ANNUAL_TERMS, DAILY_TERMS, TERMS, YEAR_S, RecentWeather
 from tropostream.engine.zenith.chain import Chain
-from tropostream.engine.zenith.estimate import Clocks
-from tropostream.engine.zenith.gnss import DEFAULT_SIGMA_M, is_wild
+from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
+from tropostream.engine.zenith.gnss.checks import credible_sigma_m, misplaced
+from tropostream.engine.zenith.gnss.model_history import ModelSample
+from tropostream.engine.zenith.gnss.producers import GnssFilter
 from tropostream.errors import InputError
 from tropostream.formats.calibration import Calibration, Fit, Quality, Term
 from tropostream.formats.records import Reading
@@ -55,11 +58,15 @@ def history(
     settings: Settings,
     readings: Sequence[tuple[float, Reading]],
     delays: Sequence[GnssDelay],
-    left_out: Callable[[str], None],
+    left_out: Callable[[str, str], None],
 ) -> History:
-    """Both are in time order. The weather passes through the service's own checks and running means."""
+    """Both are in time order. Both pass through the service's own checks, and the weather its running means.
+
+    `left_out` is told why each delay is, and any detail.
+    """
     chain = Chain("", site, replace(settings, calibration=None), Network(NetworkSettings(enabled=False)))
     recent, rows, inputs, at = RecentWeather(), [], [], 0
+    checks = GnssFilter()
     for delay in delays:
         while at < len(readings) and readings[at][0] <= delay.time:
             time, reading = readings[at]
@@ -67,18 +74,26 @@ def history(
             recent.add(chain.estimate(Clocks.both(time)), time)
             at += 1
         estimate = chain.estimate(Clocks.both(delay.time))
-        if len(estimate.measured_at) < 3 or delay.time - min(estimate.measured_at.values()) > MATCH_S:
-            left_out("delay with no sound, complete weather in the half hour before it")
+        if refusal := misplaced(delay, site):
+            left_out("delay from elsewhere", refusal.detail)
+        elif len(estimate.measured_at) < 3 or delay.time - min(estimate.measured_at.values()) > MATCH_S:
+            left_out("delay with no sound, complete weather in the half hour before it", "")
         elif set(estimate.origin.values()) != {"measured"}:
-            left_out("delay whose weather was rejected or stale")
-        elif is_wild(delay.ztd_m - estimate.zhd_m - estimate.zwd_m, estimate.ztd_sigma_m):
-            left_out("impossible delay")
+            left_out("delay whose weather was rejected or stale", "")
+        elif (verdict := _check(checks, delay, estimate)).status == "rejected":
+            why = "impossible delay" if verdict.reason == "range" else f"delay rejected ({verdict.reason})"
+            left_out(why, verdict.detail)
         else:
-            weight = 1 / (_MODEL_SIGMA_M**2 + min(delay.sigma_m or DEFAULT_SIGMA_M, 1.0) ** 2)
+            weight = 1 / (_MODEL_SIGMA_M**2 + credible_sigma_m(delay.sigma_m) ** 2)
             rows.append((delay.time, delay.ztd_m - estimate.zhd_m, weight))
             inputs.append(list(recent.inputs(estimate, delay.time).values()))
     times, wet_m, weights = np.array(rows).reshape(-1, 3).T
     return History(time=times, inputs=np.array(inputs).reshape(-1, len(TERMS)), wet_m=wet_m, weight=weights)
+
+
+def _check(checks: GnssFilter, delay: GnssDelay, model: ZenithEstimate) -> Verdict:
+    sample = ModelSample(model.zhd_m, model.zwd_m, model.ztd_sigma_m)
+    return checks.add(delay, sample, zhd_sigma_m=model.zhd_sigma_m, wet_faded=model.wet_faded)
 
 
 def _solve(inputs: Array, target_m: Array, weight: Array) -> tuple[Array, Array, float]:

@@ -11,7 +11,8 @@ from tropostream.engine.network.offers import Network, NetworkSettings
 from tropostream.engine.settings import Settings
 from tropostream.engine.zenith.chain import Chain
 from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
-from tropostream.engine.zenith.gnss import DEFAULT_SIGMA_M, GnssDelays, is_wild
+from tropostream.engine.zenith.gnss.checks import credible_sigma_m, is_wild
+from tropostream.engine.zenith.gnss.delays import GnssDelays
 from tropostream.formats.messages import OwnTotal
 from tropostream.geodesy.site import Site
 
@@ -50,7 +51,7 @@ def interpolate(
         target = targets[index]
         while ahead and ahead[0].time <= target.time:
             if (known := ahead.popleft()).ztd_m is not None:
-                total = OwnTotal(known.ztd_m, min(known.sigma_m or DEFAULT_SIGMA_M, 1.0), GnssDelays.source)
+                total = OwnTotal(known.ztd_m, credible_sigma_m(known.sigma_m), GnssDelays.source)
                 network.offer(known.station, known.site, known.time, None, total)
         rover = Chain(target.station if leave_out else "", target.site, Settings(), network)
         estimates[index] = rover.estimate(Clocks.both(target.time))

@@ -42,7 +42,7 @@ def main(args: argparse.Namespace) -> None:
         if not timed:
             raise InputError(f"{args.met}: its readings have no times, so they cannot be matched with delays")
         delays = inputs.delays(args, problems)
-        past = history(settings.site, settings, timed, delays, lambda why: problems.count(why, ""))
+        past = history(settings.site, settings, timed, delays, problems.count)
     finally:
         problems.report()
     calibration = calibrate(settings.site, settings.model.settings.zenith, past)

@@ -21,7 +21,7 @@ import numpy as np
 from msgspec import Struct
 
 from tropostream.atmosphere.common.climate import Climate
-from tropostream.atmosphere.common.numeric import Array
+from tropostream.atmosphere.common.numeric import Array, Real, exp
 from tropostream.atmosphere.zenith.sigma import zhd_sigma_m, zwd_sigma_m
 from tropostream.engine.qc.limits import variability
 from tropostream.geodesy.frames import to_ecef
@@ -37,8 +37,12 @@ _PRESSURE_KM = 800.0  # gives a gradient of about 1.2 hPa in 100 km
 _TILT_PER_KM = 0.0027  # of the hydrostatic delay: an air column 6 K off its usual temperature
 _TILT_KM = 300.0
 _WET_KM, _WET_HEIGHT_KM = 800.0, 1.5
-_PRIOR_NEIGHBOURS = 8  # the weight of the kernel's own scale against the scatter seen among the neighbours
+_PRIOR_NEIGHBOURS = 6  # the weight of the usual scale against the scatter now seen among the neighbours
 _OUTLIER_SIGMAS = 5.0
+
+# Where two candidates lie Δ apart and one is published, the variance gains this share of Δ²: a half if either
+# may be right, and an eighth, which leaves the other within three sigmas, if that one is outvoted.
+UNDECIDED, OUTVOTED = 1 / 2, 1 / 8
 
 Kernel = Callable[[Array], Array]
 
@@ -50,9 +54,13 @@ def point(site: Site, usual: Climate[float]) -> tuple[float, ...]:
     return x_m / 1000, y_m / 1000, z_m / 1000, site.altitude_m / 1000, usual.zhd_m, hydrostatic_m, wet_m
 
 
-def _smooth(distance: Array) -> Array:
+def _smooth(distance: Real) -> Real:
     """Matérn's correlation of order 3/2."""
-    return (1 + distance) * np.exp(-distance)
+    return (1 + distance) * exp(-distance)
+
+
+def wet_correlation(across_km: Real, up_km: Real) -> Real:
+    return exp(-across_km / _WET_KM) * _smooth(up_km / _WET_HEIGHT_KM)
 
 
 def _distances_km(points: Array) -> Array:
@@ -77,8 +85,8 @@ def hydrostatic(points: Array) -> Array:
 def total(points: Array) -> Array:
     """The same of the total delay. Vapour is rough: its differences grow as the root of the distance."""
     distances_km, sigma_m, height_km = _distances_km(points), points[:, WET_SIGMA], points[:, HEIGHT]
-    vertical = _smooth(np.abs(height_km[:, None] - height_km) / _WET_HEIGHT_KM)
-    wet: Array = np.outer(sigma_m, sigma_m) * np.exp(-distances_km / _WET_KM) * vertical
+    up_km = np.abs(height_km[:, None] - height_km)
+    wet: Array = np.outer(sigma_m, sigma_m) * wet_correlation(distances_km, up_km)
     return wet + _hydrostatic(points, distances_km)
 
 
@@ -89,6 +97,7 @@ class Kriged(Struct, frozen=True):
     sigma_m: float
     explained: float
     used: int
+    unscaled_m2: float  # the variance by the kernel alone
 
 
 def _left_out(covariance: Array, departures_m: Array) -> tuple[Array, Array]:
@@ -97,48 +106,67 @@ def _left_out(covariance: Array, departures_m: Array) -> tuple[Array, Array]:
     return inverse, inverse @ departures_m / np.sqrt(np.diagonal(inverse))
 
 
-def _scale(misses: Array) -> float:
+def _scale(misses: Array, usual: float = 1.0) -> float:
     """How much rougher the field is than the kernel says, as a factor on the variance."""
-    return (float(misses @ misses) + _PRIOR_NEIGHBOURS) / (len(misses) + _PRIOR_NEIGHBOURS)
+    return (float(misses @ misses) + _PRIOR_NEIGHBOURS * usual) / (len(misses) + _PRIOR_NEIGHBOURS)
 
 
-def krige(kernel: Kernel, points: Array, departures_m: Array, sigmas_m: Array, floor_m: float) -> Kriged:
+def krige(
+    kernel: Kernel, points: Array, departures_m: Array, sigmas_m: Array, floor_m: float, usual: float = 1.0
+) -> Kriged:
     """At the last of `points`, from values at the others. A neighbour that the rest contradict is left out.
 
     Errors of one kind are taken to be shared, as those of surface humidity are: the best neighbour's sigma
-    is passed on whole, and only each one's excess over it, and `floor_m`, can be averaged away.
+    is passed on whole, and only each one's excess over it, and `floor_m`, can be averaged away. `usual` is the
+    factor on the kernel that the neighbours' past misses suggest.
     """
     covariance, shared_m = kernel(points), float(sigmas_m.min())
     noisy = covariance[:-1, :-1] + np.diag(sigmas_m**2 - shared_m**2 + floor_m**2)
     towards, prior_m2 = covariance[:-1, -1], float(covariance[-1, -1])
+    inverse, misses = _left_out(noisy, departures_m)
+    with_all_m = float(inverse @ towards @ departures_m)
     while True:
-        inverse, misses = _left_out(noisy, departures_m)
         worst = int(np.abs(misses).argmax())
         if len(misses) < 4 or abs(misses[worst]) < _OUTLIER_SIGMAS:
             break
         keep = np.arange(len(misses)) != worst
         without = noisy[np.ix_(keep, keep)]
-        if misses[worst] ** 2 < _OUTLIER_SIGMAS**2 * _scale(_left_out(without, departures_m[keep])[1]):
+        inverse_without, misses_without = _left_out(without, departures_m[keep])
+        if misses[worst] ** 2 < _OUTLIER_SIGMAS**2 * _scale(misses_without):
             break  # the whole field is rough
         noisy, towards, departures_m = without, towards[keep], departures_m[keep]
+        inverse, misses = inverse_without, misses_without
     weights = inverse @ towards
+    departure_m = float(weights @ departures_m)
     explained = min(float(weights @ towards) / prior_m2, 1.0)
-    variance_m2 = prior_m2 * (1 - explained) * _scale(misses) ** explained + (weights.sum() * shared_m) ** 2
-    return Kriged(float(weights @ departures_m), math.sqrt(variance_m2), explained, len(weights))
+    unexplained_m2, passed_on_m2 = prior_m2 * (1 - explained), float(weights.sum() * shared_m) ** 2
+    variance_m2 = unexplained_m2 * _scale(misses, usual) ** explained + passed_on_m2
+    variance_m2 += OUTVOTED * (with_all_m - departure_m) ** 2
+    return Kriged(departure_m, math.sqrt(variance_m2), explained, len(weights), unexplained_m2 + passed_on_m2)
 
 
-def odd_one_out(points: Array, departures_m: Array, sigmas_m: Array) -> tuple[float, float] | None:
-    """How far the last hydrostatic value is from what the others predict, in metres and in sigmas.
+class Odd(Struct, frozen=True):
+    """How far a hydrostatic delay is from what the others predict."""
 
-    None unless two others are left that agree better with each other than it does with them.
+    miss_m: float
+    sigmas: float  # allowing for the roughness
+    roughness: float  # how badly the others predict each other, as a factor on the kernel's sigma
+
+
+def odd_one_out(points: Array, departures_m: Array, sigmas_m: Array) -> Odd | None:
+    """Judges the last value. None unless two others are left to do so.
+
+    One of the others may be wrong, and is left out if it fits worse than the last. If more of them disagree,
+    that is taken for weather.
     """
     noisy = hydrostatic(points) + np.diag(sigmas_m**2)
-    while len(departures_m) >= 3:
-        inverse, misses = _left_out(noisy, departures_m)
-        worst = int(np.abs(misses).argmax())
-        if worst == len(misses) - 1 or abs(misses[worst]) < 2:
-            rough = max(_scale(_left_out(noisy[:-1, :-1], departures_m[:-1])[1]), 1.0)
-            return float(misses[-1] / math.sqrt(inverse[-1, -1])), float(misses[-1] / math.sqrt(rough))
+    inverse, misses = _left_out(noisy, departures_m)
+    worst = int(np.abs(misses).argmax())
+    if worst != len(misses) - 1 and abs(misses[worst]) >= 2:
         keep = np.arange(len(misses)) != worst
         noisy, departures_m = noisy[np.ix_(keep, keep)], departures_m[keep]
-    return None
+        inverse, misses = _left_out(noisy, departures_m)
+    if len(misses) < 3:
+        return None
+    roughness = math.sqrt(max(float(np.mean(_left_out(noisy[:-1, :-1], departures_m[:-1])[1] ** 2)), 1.0))
+    return Odd(float(misses[-1] / math.sqrt(inverse[-1, -1])), float(misses[-1]) / roughness, roughness)

@@ -2,7 +2,9 @@
 
 from msgspec import Struct
 
-from tropostream.engine.network.offers import Network, Solution
+from tropostream.atmosphere.zenith.saastamoinen import DELAY_M_PER_HPA
+from tropostream.engine.network.learnt_scale import LearntScale
+from tropostream.engine.network.offers import NEIGHBOURS, Network, Solution
 from tropostream.engine.qc.verdict import Verdict
 from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import HOUR_S
@@ -13,6 +15,9 @@ _CHECK_EVERY_S = 60.0
 # again within 2σ, or once no neighbours have been able to judge it for six hours.
 _DISTRUST_SIGMAS, _DISTRUST_HPA, _TRUST_SIGMAS = 4.0, 2.5, 2.0
 _PARDON_S = 6 * HOUR_S
+# A low may be small enough to lie between the stations, and a high cannot. So a barometer that reads low is only
+# suspect if its neighbours miss each other by over 2.5σ too.
+_STORMY = 2.5
 
 
 class Suspicion(Struct, frozen=True):
@@ -21,6 +26,7 @@ class Suspicion(Struct, frozen=True):
     checked_at: float | None = None
     distrusted_at: float | None = None
     detail: str = ""
+    suspect: bool = False  # it is used, though it stands out
 
     @property
     def distrusted(self) -> bool:
@@ -28,19 +34,25 @@ class Suspicion(Struct, frozen=True):
 
     @property
     def verdict(self) -> Verdict | None:
-        return Verdict("pressure", "rejected", "neighbours", self.detail) if self.distrusted else None
+        if not (self.distrusted or self.suspect):
+            return None
+        return Verdict("pressure", "rejected" if self.distrusted else "suspect", NEIGHBOURS, self.detail)
 
 
 class Neighbourhood:
-    """The last solution is kept, because kriging is slow."""
+    """The last solution is kept, because kriging is slow.
 
-    __slots__ = ("_name", "_site", "_solution", "_solved_for", "network")
+    `low_by_m` is how far the barometer's delay lay below its neighbours' when they last found against it.
+    """
+
+    __slots__ = ("_name", "_site", "_solution", "_solved_for", "low_by_m", "network")
 
     def __init__(self, name: str, site: Site, network: Network) -> None:
         self._name = name
         self._site = site
         self._solved_for: object = None
         self.network = network
+        self.low_by_m = 0.0
         self._solution: Solution | None = None
 
     def move(self, site: Site) -> None:
@@ -63,8 +75,11 @@ class Neighbourhood:
             self._solved_for = question, self.revision
         return self._solution
 
+    def keep_misses_in(self, misses: LearntScale) -> None:
+        self.network.keep_misses_in(self._name, misses)
+
     def check_due(self, suspicion: Suspicion, time: float) -> bool:
-        if len(self.network) < 2 and not suspicion.distrusted:
+        if len(self.network) < 2 and not suspicion.verdict:
             return False
         return suspicion.checked_at is None or abs(time - suspicion.checked_at) >= _CHECK_EVERY_S
 
@@ -78,13 +93,16 @@ class Neighbourhood:
             return Suspicion(
                 time, None if since is None or abs(time - since) > _PARDON_S else since, before.detail
             ), None
-        miss_hpa, sigmas = miss
-        if before.distrusted:
+        miss_hpa, sigmas = miss.miss_m / DELAY_M_PER_HPA, miss.sigmas
+        if before.verdict:
             guilty = abs(sigmas) > _TRUST_SIGMAS
         else:
             guilty = abs(sigmas) > _DISTRUST_SIGMAS and abs(miss_hpa) > _DISTRUST_HPA
         if not guilty:
             return Suspicion(checked_at=time), None
-        detail = f"{miss_hpa:+.1f} hPa from what its neighbours predict: check the barometer and its height"
-        after = Suspicion(time, distrusted_at=time, detail=detail)
+        self.low_by_m, found = max(-miss.miss_m, 0.0), f"{miss_hpa:+.1f} hPa from what its neighbours predict"
+        if self.low_by_m and miss.roughness > _STORMY:
+            after = Suspicion(time, suspect=True, detail=f"{found}, but they differ too: it may be a storm")
+        else:
+            after = Suspicion(time, distrusted_at=time, detail=f"{found}: check the barometer and its height")
         return after, after.verdict

@@ -13,7 +13,8 @@ from tropostream.atmosphere.climatology.unb3m import Unb3m
 from tropostream.atmosphere.common.numeric import Array, Real
 from tropostream.atmosphere.zenith.saastamoinen import DELAY_M_PER_HPA
 from tropostream.engine.network import kriging
-from tropostream.engine.network.kriging import POINT, POSITION, Kriged
+from tropostream.engine.network.kriging import POINT, POSITION, Kriged, Odd
+from tropostream.engine.network.learnt_scale import LEARN_EVERY_S, LearntScale, Memory
 from tropostream.formats.messages import OwnTotal, Zenith
 from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import HOUR_S
@@ -21,6 +22,7 @@ from tropostream.geodesy.times import HOUR_S
 Indexes = NDArray[np.intp]
 
 NETWORK = "network"
+NEIGHBOURS = "neighbours"  # the reason of a verdict that they give
 NEIGHBOUR_LIFE_S = 3 * HOUR_S
 
 _BAROMETERS = 8
@@ -32,6 +34,8 @@ _PRESSURE_DRIFT_M_PER_S = 1.0 * DELAY_M_PER_HPA / HOUR_S
 _WALK_M2_PER_S = 0.007**2 / HOUR_S
 _TOTAL_FLOOR_M = 0.003
 _NEWS_M, _NEWS_S = 0.0003, 60.0  # less change than this sets off no new solution
+_MISSES = Memory(half_life_h=24.0, prior_h=3.0, least=1 / 9, most=9.0)
+_MOST_RATIO = 25.0  # no one miss counts for more than five sigmas
 
 
 class NetworkSettings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -51,6 +55,7 @@ class Solution(Struct, frozen=True, kw_only=True):
     total: Kriged | None
     newest: float  # the time of the freshest neighbour used
     used: list[int]
+    least_sigma_m: float  # what it takes to cover the stations near that are in dispute
 
 
 class _Offer(Struct, Generic[Real], frozen=True):
@@ -76,6 +81,8 @@ class Network:
         self._revisions: list[int] = []
         self._members = 0  # counts each time that a station starts to offer something
         self._with_gnss: set[int] = set()
+        self._misses: dict[int, LearntScale] = {}  # of each station's GNSS delays, as kriged from the others
+        self._disputes: dict[int, tuple[float, float]] = {}  # the time and sigma of its last message
 
     def __len__(self) -> int:
         return len(self._index)
@@ -96,18 +103,24 @@ class Network:
         """Takes only what the station measured itself, so that no delay comes back to where it began."""
         if not self._settings.enabled:
             return
-        if message.reason.get("pressure") == "neighbours":
-            self.withdraw(message.station, keep_gnss=True)
-        own = message.own
-        if not message.weights and message.source not in (
-            "climatology",
-            NETWORK,
-        ):  # from a release that has no `own`
-            own = OwnTotal(message.ztd_m, message.ztd_sigma_m, message.source)
-        measured = message.origin["pressure"] == "measured" and message.qc["pressure"] != "suspect"
+        name, own = message.station, message.own
+        site = Site(message.lat_deg, message.lon_deg, message.height_m, message.geoid_m)
+        if not message.weights and message.source not in ("climatology", NETWORK):
+            own = OwnTotal(message.ztd_m, message.ztd_sigma_m, message.source)  # its release has no `own`
+        odd_pressure, odd_total = (message.reason.get(each) == NEIGHBOURS for each in ("pressure", "ztd"))
+        if odd_pressure and message.qc["pressure"] == "rejected":
+            self._take_back(name, pressure=True, total=self._index.get(name) not in self._with_gnss)
+        if odd_total:
+            own = None
+            self._take_back(name, pressure=False, total=True)
+        trusted = odd_pressure or message.qc["pressure"] != "suspect"
+        measured = trusted and message.origin["pressure"] == "measured"
         if measured or own:
-            site = Site(message.lat_deg, message.lon_deg, message.height_m, message.geoid_m)
-            self.offer(message.station, site, time, message.zhd_m if measured else None, own)
+            self.offer(name, site, time, message.zhd_m if measured else None, own)
+        if odd_pressure or odd_total:
+            self._dispute(name, site, time, message.ztd_sigma_m)
+        elif self._disputes:
+            self._end_dispute(name)
 
     def offer(self, name: str, site: Site, time: float, zhd_m: float | None, total: OwnTotal | None) -> None:
         """A part that is None leaves the station's earlier offer of it standing."""
@@ -132,37 +145,35 @@ class Network:
             return
         self._points[index] = kriging.point(site, usual)
         self._store(index, after)
+        if total is not None and after.from_gnss:
+            self._learn(name, after)
 
-    def withdraw(self, name: str, *, keep_gnss: bool = False) -> None:
-        """Forget a station, or with `keep_gnss` all that rested on its barometer."""
-        if (index := self._index.get(name)) is None:
-            return
-        left = replace(self._offer(index), pressure_time=math.nan, hydrostatic_m=math.nan)
-        if not (keep_gnss and index in self._with_gnss):
-            left = replace(left, total_time=math.nan, total_m=math.nan, total_sigma_m=math.nan, from_gnss=0.0)
-        self._store(index, left)
+    def keep_misses_in(self, name: str, misses: LearntScale) -> None:
+        """Uses the station's own record of its misses, which its checkpoint keeps."""
+        if self._settings.enabled:
+            self._misses[self._row_for(name)] = misses
+
+    def withdraw(self, name: str) -> None:
+        """Forget a station."""
+        self._take_back(name, pressure=True, total=True)
+        self._end_dispute(name)
 
     def solve(self, name: str | None, site: Site, time: float, *, gnss_only: bool = False) -> Solution:
         """From every station but `name`. With `gnss_only`, nothing is solved unless one near has GNSS."""
         usual, offers = Unb3m.at(site)(time), self._columns()
         here = np.array(kriging.point(site, usual))
         near = self._near(name, here)
-        fresh = near[np.abs(offers.total_time[near] - time) < NEIGHBOUR_LIFE_S]
-        from_gnss, most = offers.from_gnss[fresh] == 1, self._settings.neighbours
-        plain = fresh[~from_gnss][: max(most // _PLAIN_SHARE, most - int(from_gnss.sum()))]
-        totals = np.concatenate([fresh[from_gnss][: most - len(plain)], plain])
-        barometers = self._barometers(near, time)
-        if gnss_only and not from_gnss.any():
+        totals, barometers = self._totals(near, time), self._barometers(near, time)
+        if gnss_only and not (offers.from_gnss[totals] == 1).any():
             totals = barometers = totals[:0]
         hydrostatic = total = None
         if len(barometers):
             points, departures_m, sigmas_m = self._pressures(barometers, here, time)
             hydrostatic = kriging.krige(kriging.hydrostatic, points, departures_m, sigmas_m, _BAROMETER_M)
         if len(totals):
-            ages_s = np.abs(offers.total_time[totals] - time)
-            sigmas_m = np.sqrt(offers.total_sigma_m[totals] ** 2 + _WALK_M2_PER_S * ages_s)
-            points = np.vstack([self._points[totals], here])
-            total = kriging.krige(kriging.total, points, offers.total_m[totals], sigmas_m, _TOTAL_FLOOR_M)
+            total = self._total(totals, here, time)
+        used = {*totals.tolist(), *barometers.tolist()}
+        disputed = [index for index in near[:_BAROMETERS].tolist() if index in self._disputes]
         times = offers.total_time[totals].tolist() + offers.pressure_time[barometers].tolist()
         return Solution(
             usual_zhd_m=usual.zhd_m,
@@ -170,24 +181,92 @@ class Network:
             hydrostatic=hydrostatic,
             total=total,
             newest=max(times, default=-math.inf),
-            used=list({*totals.tolist(), *barometers.tolist()}),
+            used=list(used.union(disputed)),
+            least_sigma_m=self._cover_m(disputed, list(used.difference(disputed)), here, time),
         )
 
-    def check_barometer(self, name: str, site: Site, time: float, zhd_m: float) -> tuple[float, float] | None:
-        """How far it is from its neighbours, in hPa and in sigmas; None if they cannot say."""
+    def check_barometer(self, name: str, site: Site, time: float, zhd_m: float) -> Odd | None:
+        """How far it is from its neighbours; None if they cannot say."""
         usual = Unb3m.at(site)(time)
         here = np.array(kriging.point(site, usual))
         barometers = self._barometers(self._near(name, here), time)
         if len(barometers) < 2:
             return None
         points, departures_m, sigmas_m = self._pressures(barometers, here, time)
-        miss = kriging.odd_one_out(
+        return kriging.odd_one_out(
             points, np.append(departures_m, zhd_m - usual.zhd_m), np.append(sigmas_m, _BAROMETER_M)
         )
-        if miss is None:
-            return None
-        miss_m, sigmas = miss
-        return miss_m / DELAY_M_PER_HPA, sigmas
+
+    def _take_back(self, name: str, *, pressure: bool, total: bool) -> None:
+        if (index := self._index.get(name)) is None:
+            return
+        left = before = self._offer(index)
+        if pressure and not math.isnan(left.pressure_time):
+            left = replace(left, pressure_time=math.nan, hydrostatic_m=math.nan)
+        if total and not math.isnan(left.total_time):
+            left = replace(left, total_time=math.nan, total_m=math.nan, total_sigma_m=math.nan, from_gnss=0.0)
+        if left is not before:
+            self._store(index, left)
+
+    def _dispute(self, name: str, site: Site, time: float, sigma_m: float) -> None:
+        index = self._row_for(name)
+        if index not in self._disputes:
+            self._points[index] = kriging.point(site, Unb3m.at(site)(time))
+            self._members += 1
+        elif abs(sigma_m - self._disputes[index][1]) > _NEWS_M:
+            self._revisions[index] += 1
+        self._disputes[index] = time, sigma_m
+
+    def _end_dispute(self, name: str) -> None:
+        if (index := self._index.get(name)) is not None and self._disputes.pop(index, None):
+            self._revisions[index] += 1
+
+    def _cover_m(self, disputed: list[int], sound: list[int], here: Array, time: float) -> float:
+        """A station that differs from its neighbours may be right, and its own sigma allows for that.
+
+        A place at a distance d from it, and s from the nearest sound station, takes s² / (s² + d²) of that.
+        """
+        if not (disputed and sound):
+            return 0.0
+        sound_km2 = float(self._squares_km2(sound, here).min()) + 1.0
+        sigmas_m = [
+            m * (abs(time - t) < NEIGHBOUR_LIFE_S) for t, m in map(self._disputes.__getitem__, disputed)
+        ]
+        return float((sigmas_m / (1 + self._squares_km2(disputed, here) / sound_km2)).max())
+
+    def _learn(self, name: str, offer: _Offer[float]) -> None:
+        """A GNSS delay is a truth for what the other stations would have given in its place."""
+        index, time = self._index[name], offer.total_time
+        misses = self._misses.setdefault(index, LearntScale())
+        if abs(time - misses.time) < LEARN_EVERY_S or len(self._with_gnss) < 2:
+            return
+        here = self._points[index]
+        if len(totals := self._totals(self._near(name, here), time)):
+            found = self._total(totals, here, time)
+            misses.add(
+                min((offer.total_m - found.departure_m) ** 2 / found.unscaled_m2, _MOST_RATIO), time, _MISSES
+            )
+
+    def _total(self, totals: Indexes, here: Array, time: float) -> Kriged:
+        offers = self._columns()
+        ages_s = np.abs(offers.total_time[totals] - time)
+        sigmas_m = np.sqrt(offers.total_sigma_m[totals] ** 2 + _WALK_M2_PER_S * ages_s)
+        points = np.vstack([self._points[totals], here])
+        factors = [self._misses[i].factor(time, _MISSES) for i in totals.tolist() if i in self._misses]
+        usual = sum(factors) / len(factors) if factors else 1.0
+        return kriging.krige(kriging.total, points, offers.total_m[totals], sigmas_m, _TOTAL_FLOOR_M, usual)
+
+    def _totals(self, near: Indexes, time: float) -> Indexes:
+        offers = self._columns()
+        fresh = near[np.abs(offers.total_time[near] - time) < NEIGHBOUR_LIFE_S]
+        from_gnss, most = offers.from_gnss[fresh] == 1, self._settings.neighbours
+        plain = fresh[~from_gnss][: max(most // _PLAIN_SHARE, most - int(from_gnss.sum()))]
+        return np.concatenate([fresh[from_gnss][: most - len(plain)], plain])
+
+    def _squares_km2(self, indexes: list[int] | slice, here: Array) -> Array:
+        apart = self._points[indexes, POSITION] - here[POSITION]
+        squares_km2: Array = np.einsum("ij,ij->i", apart, apart)
+        return squares_km2
 
     def _row_for(self, name: str) -> int:
         if name not in self._index:
@@ -211,8 +290,7 @@ class Network:
 
     def _near(self, name: str | None, here: Array) -> Indexes:
         """The other stations within the radius, nearest first."""
-        apart = self._points[: len(self._index), POSITION] - here[POSITION]
-        squares_km2 = np.einsum("ij,ij->i", apart, apart)
+        squares_km2 = self._squares_km2(slice(len(self._index)), here)
         if name in self._index:
             squares_km2[self._index[name]] = np.inf
         inside = np.flatnonzero(squares_km2 <= self._settings.radius_km**2)

@@ -15,11 +15,11 @@ from msgspec.structs import replace
 
 from tropostream.engine.qc.verdict import Verdict
 from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
+from tropostream.engine.zenith.gnss.checks import SAME_HEIGHT_M, SAME_SITE_M, across_m
 from tropostream.engine.zenith.stage import Context, Earlier, Stage
 from tropostream.errors import ConfigError
 from tropostream.formats.calibration import Calibration, Fit
 from tropostream.formats.records import Reading
-from tropostream.geodesy.frames import to_ecef
 from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import DAY_S, HOUR_S
 
@@ -34,7 +34,6 @@ _SEASON_KEPT_S, _SEASON_LOST_S = 30 * DAY_S, 120 * DAY_S
 _LEAST_WEIGHT = 0.01
 _MEAN_HOURS = 3, 12, 48, 24, 24  # of the wet delay three times over, the temperature and the humidity
 _PRESSURE_MEAN_HOURS = 240
-_SAME_SITE_M, _SAME_HEIGHT_M = 2000.0, 30.0
 
 
 class Mean(Struct):
@@ -90,8 +89,7 @@ def check_calibration(calibration: Calibration, site: Site | None, zenith_model:
     there = calibration.site
     if site is None:
         raise ConfigError("a calibration needs the station's position")
-    apart_m = math.dist(to_ecef(site.lat_deg, site.lon_deg, 0), to_ecef(there.lat_deg, there.lon_deg, 0))
-    if not (apart_m <= _SAME_SITE_M and abs(site.height_m - there.height_m) <= _SAME_HEIGHT_M):
+    if not (across_m(site, there) <= SAME_SITE_M and abs(site.height_m - there.height_m) <= SAME_HEIGHT_M):
         raise ConfigError(
             f"it was fitted at {there.lat_deg}°, {there.lon_deg}°, {there.height_m} m, not here"
         )

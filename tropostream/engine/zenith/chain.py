@@ -9,7 +9,7 @@ from tropostream.engine.settings import Settings
 from tropostream.engine.zenith.calibration import Calibrated
 from tropostream.engine.zenith.climatology import SiteClimatology
 from tropostream.engine.zenith.estimate import CLIMATOLOGY, Clocks, ZenithEstimate
-from tropostream.engine.zenith.gnss import GnssDelays
+from tropostream.engine.zenith.gnss.delays import GnssDelays
 from tropostream.engine.zenith.neighbours import NeighbourPressure, NeighbourTotal
 from tropostream.engine.zenith.profile import Profiles
 from tropostream.engine.zenith.stage import Context, Earlier, Stage

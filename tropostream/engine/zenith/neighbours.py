@@ -15,14 +15,18 @@ import math
 
 from msgspec.structs import replace
 
-from tropostream.engine.network.kriging import Kriged
-from tropostream.engine.network.offers import NETWORK
-from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
+from tropostream.engine.network.kriging import OUTVOTED, UNDECIDED, Kriged
+from tropostream.engine.network.offers import NEIGHBOURS, NETWORK, Solution
+from tropostream.engine.qc.verdict import Verdict
+from tropostream.engine.zenith.estimate import Clocks, Share, ZenithEstimate
 from tropostream.engine.zenith.stage import Context, Stage
 
 _HANDOVER = 24.0  # a failed sensor has given way after 1/24 of its fade: half an hour by default
 _LEAST_EXPLAINED, _EXPLAINED_SPAN = 0.2, 0.1
 _BETTER_FROM, _BETTER_SPAN = 0.8, 0.3
+# With σ the greater of the two sigmas, three neighbours outvote a GNSS delay that is over max(4σ, 30 mm) away.
+# From 3σ on, the variance gains (Δ² − (3σ)²) / 4.
+_VOTERS, _OUTVOTED_SIGMAS, _OUTVOTED_FLOOR_M, _UNEASY_SIGMAS = 3, 4.0, 0.03, 3.0
 
 
 class _FromNeighbours(Stage):
@@ -41,13 +45,23 @@ class _FromNeighbours(Stage):
 
 
 class NeighbourPressure(_FromNeighbours):
-    """The neighbours' barometers stand in for the site's own."""
+    """The neighbours' barometers stand in for the site's own.
+
+    Where that reads far lower than they do, it may be in a small storm, and the sigma covers both.
+    """
 
     __slots__ = ()
 
     def improve(self, estimate: ZenithEstimate, at: Clocks) -> ZenithEstimate:
         if not self._uses_sensors:
             return estimate
+        estimate = self._weighed(estimate, at)
+        if estimate.reasons.get("pressure") != NEIGHBOURS:
+            return estimate
+        variance_m2 = estimate.zhd_sigma_m**2 + UNDECIDED * self._neighbourhood.low_by_m**2
+        return replace(estimate, zhd_sigma_m=math.sqrt(variance_m2))
+
+    def _weighed(self, estimate: ZenithEstimate, at: Clocks) -> ZenithEstimate:
         sound = not (estimate.pressure_faded or estimate.wet_faded)
         solution = self._neighbourhood.solve(at.weather, sound=sound)
         if solution is None:
@@ -78,7 +92,8 @@ class NeighbourTotal(_FromNeighbours):
 
         ramp((0.8 − σₙ/σ) / 0.3) · σ² / (σ² + σₙ²)
 
-    which starts where σₙ is 0.8σ, and is the inverse-variance weight from 0.5σ down.
+    which starts where σₙ is 0.8σ, and is the inverse-variance weight from 0.5σ down. They take over in
+    full from GNSS delays that they outvote.
     """
 
     __slots__ = ()
@@ -87,18 +102,55 @@ class NeighbourTotal(_FromNeighbours):
         solution = estimate.neighbours
         if solution is None or (found := solution.total) is None:
             return estimate
-        sigma_m = estimate.ztd_sigma_m
+        sigma_m, apart_m = estimate.ztd_sigma_m, _apart_m(estimate, solution, found)
         gain = _ramp((_BETTER_FROM - found.sigma_m / sigma_m) / _BETTER_SPAN)
         better = gain * sigma_m**2 / (sigma_m**2 + found.sigma_m**2)
-        if not (weight := _reach(found) * max(_need(estimate.wet_faded, sigma_m, found), better)):
-            return estimate
-        return estimate.with_total(
+        weight, doubt_m2 = _reach(found) * max(_need(estimate.wet_faded, sigma_m, found), better), 0.0
+        if verdict := outvoted(estimate):
+            estimate, weight, doubt_m2 = estimate.with_verdict(verdict), 1.0, OUTVOTED * apart_m**2
+        elif _may_vote(estimate, found):
+            doubt_m2 = max(apart_m**2 - (_UNEASY_SIGMAS * max(sigma_m, found.sigma_m)) ** 2, 0.0) / 4
+        borrowed = max(weight, estimate.weights.shares.get(NETWORK, Share()).hydrostatic)
+        sigma_m += weight * (found.sigma_m - sigma_m)
+        covering_m = max(math.sqrt(sigma_m**2 + doubt_m2), borrowed * solution.least_sigma_m)
+        if not weight:
+            if not doubt_m2 and covering_m <= sigma_m:
+                return estimate
+            return replace(estimate, zwd_sigma_m=math.sqrt(covering_m**2 - estimate.zhd_sigma_m**2))
+        ztd_m = estimate.ztd_m - weight * apart_m
+        return with_wet_from_zero(estimate, ztd_m).with_total(
             self.source,
             weight,
-            ztd_m=estimate.ztd_m + weight * (solution.usual_ztd_m + found.departure_m - estimate.ztd_m),
-            sigma_m=sigma_m + weight * (found.sigma_m - sigma_m),
+            ztd_m=ztd_m,
+            sigma_m=covering_m,
             measured_at=estimate.measured_at | {self.source: solution.newest},
         )
+
+
+def outvoted(estimate: ZenithEstimate) -> Verdict | None:
+    """The neighbours' verdict, if they find against the GNSS delays in this estimate."""
+    solution = estimate.neighbours
+    if solution is None or (found := solution.total) is None or not _may_vote(estimate, found):
+        return None
+    apart_m = _apart_m(estimate, solution, found)
+    if abs(apart_m) <= max(_OUTVOTED_SIGMAS * max(estimate.ztd_sigma_m, found.sigma_m), _OUTVOTED_FLOOR_M):
+        return None
+    detail = "from what its neighbours predict: check the height and antenna model in its processing"
+    return Verdict("ztd", "rejected", NEIGHBOURS, f"{1000 * apart_m:+.0f} mm {detail}")
+
+
+def with_wet_from_zero(estimate: ZenithEstimate, ztd_m: float) -> ZenithEstimate:
+    """In the driest air a total may fall below a barometer's delay, which then gives way."""
+    return replace(estimate, zhd_m=ztd_m) if ztd_m < estimate.zhd_m else estimate
+
+
+def _may_vote(estimate: ZenithEstimate, found: Kriged) -> bool:
+    from_gnss = estimate.weights.shares.get("gnss", Share()).wet > 0.5
+    return from_gnss and found.used >= _VOTERS and _reach(found) == 1
+
+
+def _apart_m(estimate: ZenithEstimate, solution: Solution, found: Kriged) -> float:
+    return estimate.ztd_m - solution.usual_ztd_m - found.departure_m
 
 
 def _ramp(value: float) -> float:

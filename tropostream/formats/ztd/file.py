@@ -41,7 +41,7 @@ def read_ztd(
             )
         for row in rows:
             if row.ztd_m is not None:
-                yield GnssDelay(row.station, row.time, row.ztd_m, row.sigma_m, row.position)
+                yield GnssDelay(row.station, row.time, row.ztd_m, row.sigma_m, row.position, row.producer)
 
 
 def is_product(head: list[str]) -> bool:
@@ -84,4 +84,6 @@ def _messages(path: Path, lines: Iterable[str], on_fault: Callable[[Fault], None
             if isinstance(item, Fault):
                 on_fault(Fault(item.reason, f"{path}, line {number}: {item.detail}"))
             else:
-                yield Row(item.station, item.time, item.ztd_m, item.sigma_m)
+                yield Row(
+                    item.station, item.time, item.ztd_m, item.sigma_m, item.position, producer=item.producer
+                )

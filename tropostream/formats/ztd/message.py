@@ -17,6 +17,7 @@ _TROP = re.compile(
 )
 _FIXED, _FLOAT, _DGPS, _PPP = "1", "2", "4", "6"
 _ROVER = "1"
+_LONGEST_PRODUCER = 32
 
 
 class GnssDelay(Struct, frozen=True):
@@ -27,6 +28,7 @@ class GnssDelay(Struct, frozen=True):
     ztd_m: float
     sigma_m: float | None
     position: Position | None = None
+    producer: str | None = None  # the program or analysis centre, if it names itself
 
 
 class Row(Struct, frozen=True):
@@ -38,6 +40,7 @@ class Row(Struct, frozen=True):
     sigma_m: float | None = None
     position: Position | None = None
     weather: Reading | None = None
+    producer: str | None = None
 
 
 def usable_sigma(sigma_m: float | None) -> float | None:
@@ -87,9 +90,30 @@ def _from_fields(fields: dict[str, object], zoneless_utc: bool) -> GnssDelay | F
         return Fault("bad_value", "ztd_m or ztd_sigma_m is not a number")
     if ztd_m is None or ztd_m in MISSING_NUMBERS:
         return Fault("bad_value", "ztd_m is missing")
-    station = fields.get("station")
-    name = station.strip() if isinstance(station, str) else ""
-    return GnssDelay(name or None, time, ztd_m, usable_sigma(sigma_m))
+    if isinstance(position := _position(fields), Fault):
+        return position
+    producer = _name(fields.get("producer")).encode(errors="replace").decode()[:_LONGEST_PRODUCER]
+    station = _name(fields.get("station"))
+    return GnssDelay(station or None, time, ztd_m, usable_sigma(sigma_m), position, producer or None)
+
+
+def _name(value: object) -> str:
+    return value.strip() if isinstance(value, str) else ""
+
+
+def _position(fields: dict[str, object]) -> Position | Fault | None:
+    """Where the delay says that it was estimated. It may leave out the height."""
+    try:
+        lat_deg, lon_deg, height_m, altitude_m = (
+            to_number(fields.get(name)) for name in ("lat_deg", "lon_deg", "height_m", "altitude_m")
+        )
+    except ValueError:
+        return Fault("bad_value", "a coordinate is not a number")
+    if lat_deg is None or lon_deg is None:
+        return None
+    if abs(lat_deg) > 90 or not -180 <= lon_deg <= 360:
+        return Fault("bad_value", f"no place has latitude {lat_deg:g}° and longitude {lon_deg:g}°")
+    return Position(lat_deg, lon_deg, height_m, altitude_m)
 
 
 def _trop(line: str) -> Iterator[GnssDelay | Fault]:

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from tropostream.atmosphere.slant_model import between
 from tropostream.engine.zenith.estimate import ZenithEstimate
+from tropostream.engine.zenith.gnss.footing import Jump
 from tropostream.geodesy.times import DAY_S, HOUR_S
 
 KEPT_S = 4 * DAY_S
@@ -46,6 +47,10 @@ class ModelHistory:
 
     def forget_after(self, time: float) -> None:
         self._drop(bisect_right(self._times, time), len(self._times))
+
+    def follow(self, jump: Jump) -> None:
+        samples = np.frombuffer(self._values, np.float32).reshape(-1, _VALUES)
+        samples += np.array([jump.zhd_m, jump.zwd_m, 0.0], np.float32)
 
     def add(self, time: float, estimate: ZenithEstimate) -> None:
         times = self._times
