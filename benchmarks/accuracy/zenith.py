@@ -1,28 +1,58 @@
-"""Print the table of docs/explanation/accuracy.md: `python -m benchmarks.accuracy.zenith`."""
+"""Print the tables of docs/explanation/accuracy.md: `python -m benchmarks.accuracy.zenith`."""
 
-import tempfile
 from pathlib import Path
 
-from tests.figures.zenith import network_score, site_scores, world_score
+from tests.figures.zenith import (
+    GERMANY,
+    HOUR,
+    NETWORKS,
+    PAIRS,
+    WORLD,
+    YEARS,
+    calibrated_scores,
+    network_score,
+    rows_in,
+    scores,
+    year,
+)
 from tests.support.data import data_or_exit
 
-PAIRS = [("SA46", 2018, 2019), ("P014", 2015, 2016), ("KITT", 2016, 2017)]
+CASES = "checked weather alone", "calibrated", "and GNSS an hour old", "and GNSS 24 hours old"
+
+
+def sources(data: Path) -> None:
+    print("| Data | Case | Rows | RMSE, mm | Error over σ | In 2σ | Beyond 4σ |\n" + "|---" * 7 + "|")
+    for fit, scored in PAIRS:
+        found = scores(year(data, scored), [None]) + calibrated_scores(data, fit, scored)
+        labels = [f"{fit[:4]}, fit {fit[5:]}, score {scored[5:]}", "", "", ""]
+        for label, case, score in zip(labels, CASES, found, strict=True):
+            print(f"| {label} | {case} | {score} |")
+    print(f"| 56 sites worldwide, one day | {CASES[0]} | {scores(rows_in(data / WORLD), [None])[0]} |")
+    for name in NETWORKS:
+        print(f"| {name.replace(', ', ' | ')} | {network_score(data, name)} |")
+
+
+def latencies(data: Path) -> None:
+    print(
+        "| Data | An hour old | Two hours | An hour, no weather | Two hours, no weather |\n"
+        + "|---" * 5
+        + "|"
+    )
+    series = {name.replace("_", " "): year(data, name) for name in YEARS} | {
+        "Germany": rows_in(data / GERMANY)
+    }
+    for name, rows in series.items():
+        found = scores(rows, [HOUR, 2 * HOUR], weather=False)
+        with_weather = scores(rows, [HOUR, 2 * HOUR]) if any(row.reading for row in rows) else []
+        cells = [f"{s.rmse_mm:.1f}, {s.ratio:.2f}, {s.beyond_pct:.2f} %" for s in with_weather + found]
+        print(f"| {name} | {' | '.join([''] * (4 - len(cells)) + cells)} |")
 
 
 def main() -> None:
     data = data_or_exit()
-    print("| Data | Case | Rows | RMSE, mm | In 2σ |\n|---|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        for name, fit_year, score_year in PAIRS:
-            for index, (case, score) in enumerate(
-                site_scores(data, name, fit_year, score_year, Path(folder)).items()
-            ):
-                print(
-                    f"| {'' if index else f'{name}, fit {fit_year}, score {score_year}'} | {case} | {score} |"
-                )
-    print(f"| California | reference to check stations | {network_score(data)} |")
-    print(f"| | each reference left out | {network_score(data, leave_out=True)} |")
-    print(f"| 56 sites worldwide, one day | checked weather alone | {world_score(data)} |")
+    sources(data)
+    print()
+    latencies(data)
 
 
 if __name__ == "__main__":

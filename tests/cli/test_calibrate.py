@@ -113,3 +113,18 @@ def test_changing_later_input_never_changes_earlier_output(cli, tmp_path):
         other = replayed(rows[: cut + 1] + changed)
         assert other[:cut] == whole[:cut]
         assert other[cut : cut + 4] != whole[cut : cut + 4]
+
+
+def test_another_stations_delays_are_refused_by_their_coordinates(calibrate, tmp_path):
+    header, *rows = invented(10, 0.03).splitlines()
+    for place, status in (("52.0978,21.0324,152.5", 0), ("16.2,-61.5,-25", 1), ("52.0978,21.0324,400", 1)):
+        text = "\n".join([f"{header},lat_deg,lon_deg,height_m", *(f"{row},{place}" for row in rows)])
+        result = calibrate(text + "\n")
+        assert (result.status, "240 × delay from elsewhere" in result.err) == (status, bool(status))
+
+
+def test_a_frozen_spell_is_left_out(calibrate, added_m):
+    header, *rows = invented(10, 0.03).splitlines()
+    rows[100:172] = [row.rsplit(",", 1)[0] + ",2.4800" for row in rows[100:172]]
+    assert "delay rejected (stuck)" in calibrate("\n".join([header, *rows, ""])).err
+    assert added_m(invented(2, 0))[0] == pytest.approx(0.03, abs=0.002)

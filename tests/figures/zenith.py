@@ -1,21 +1,27 @@
 """The error of the zenith delay against GNSS, and how well its sigma describes it.
 
-Each file is parsed once, by the standard library. A station's chain is then driven as `replay` drives it, and
-a network by the function behind `interpolate`.
+Each file is parsed once, by the standard library. A station's stages are then driven as `replay` drives them,
+which a test confirms, and a network by the function behind `interpolate`.
 """
 
 import csv
+import math
 from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from tests.support.builders import unix
+from tropostream.engine.network.neighbourhood import Neighbourhood
 from tropostream.engine.network.offers import Network, NetworkSettings
 from tropostream.engine.settings import Settings, surveyed_site
 from tropostream.engine.zenith.chain import Chain
+from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
+from tropostream.engine.zenith.gnss.delays import GnssDelays
+from tropostream.engine.zenith.stage import Context
 from tropostream.formats.calibration import Calibration
 from tropostream.formats.records import Reading
 from tropostream.formats.ztd.message import GnssDelay
@@ -23,6 +29,8 @@ from tropostream.geodesy.site import Site
 from tropostream.offline.calibrate import calibrate, history
 from tropostream.offline.interpolate import Point, interpolate, is_possible
 
+HOUR, DAY = 3600, 86400
+PAIRS = [("SA46_2018", "SA46_2019"), ("P014_2015", "P014_2016"), ("KITT_2016", "KITT_2017")]
 YEARS = [
     "CTIO_2016",
     "KITT_2016",
@@ -37,7 +45,10 @@ YEARS = [
 GERMANY = "network/germany_2021-22.csv"
 WORLD = "ztd/world_2012-05-25.csv"
 NETWORKS = {
-    "California, reference to check stations": ("network/california_reference.csv", "network/california_check.csv"),
+    "California, reference to check stations": (
+        "network/california_reference.csv",
+        "network/california_check.csv",
+    ),
     "California, each reference left out": ("network/california_reference.csv", None),
     "Germany, each left out": (GERMANY, None),
     "USA, each left out": ("ztd/usa_2012-05-25.csv", None),
@@ -123,51 +134,97 @@ def fitted(rows: list[Row]) -> Calibration:
     return calibrate(site, settings.model.settings.zenith, past)
 
 
+class _Model:
+    """The stages before the GNSS filter. They are worked out once, however many filters follow them."""
+
+    def __init__(self, site: Site, settings: Settings) -> None:
+        self._chain = Chain("", site, settings, Network(NetworkSettings()))
+        self.estimate = lru_cache(4)(lambda time: self._chain.estimate(Clocks.both(time)))
+        self.last_time: float | None = None
+
+    def take(self, reading: Reading) -> None:
+        self._chain.take(reading, reading.time)
+        self.estimate.cache_clear()
+        self.last_time = self._chain.last_time
+
+
+class _Feed:
+    """A GNSS filter that gets each of the file's delays `late_s` after its time."""
+
+    def __init__(self, rows: list[Row], late_s: float, model: _Model, settings: Settings) -> None:
+        site, network = rows[0].site, Network(NetworkSettings())
+        alone = Neighbourhood("", site, network)
+        self._stage = GnssDelays(Context(site=site, settings=settings, neighbourhood=alone, configured=False))
+        self._ahead, self._late_s, self._model = deque(_delays(rows)), late_s, model
+        self.arrivals = {delay.time + late_s for delay in self._ahead}
+
+    def deliver(self, before: float) -> None:
+        while self._ahead and (now := self._ahead[0].time + self._late_s) < before:
+            self._stage.take(delay := self._ahead.popleft(), delay.time, self._model)
+            self._stage.remember(self._model.estimate(now), now)
+
+    def estimate(self, time: float) -> ZenithEstimate:
+        self._stage.remember(model := self._model.estimate(time), time)
+        self.deliver(before=math.nextafter(time, math.inf))
+        return self._stage.improve(model, Clocks.both(time))
+
+
 def station_misses(
-    rows: list[Row], *, late_s: float | None, exact: bool, weather: bool, calibration: Calibration | None
-) -> list[Miss]:
-    site = rows[0].site
-    chain = Chain("", site, Settings(site=site, calibration=calibration), Network(NetworkSettings()))
-    ahead = deque([] if late_s is None else _delays(rows))
-    known, misses = {delay.time + late_s for delay in ahead}, []
-    for row in rows:
-        while ahead and (now := ahead[0].time + late_s) < row.time:
-            chain.take(delay := ahead.popleft(), delay.time)
-            chain.estimate_to_publish(now)
-        if weather and row.reading:
-            chain.take(row.reading, row.time)
-        if ahead and ahead[0].time + late_s == row.time:
-            chain.take(delay := ahead.popleft(), delay.time)
-        estimate, _ = chain.estimate_to_publish(row.time)
-        if row.complete and row.ztd_m is not None and (not exact or row.time in known):
-            misses.append((estimate.ztd_m - row.ztd_m, estimate.ztd_sigma_m))
-    return misses
-
-
-def score(
     rows: list[Row],
+    lates_s: Sequence[float | None],
     *,
-    late_s: float | None = None,
-    exact: bool = False,
     weather: bool = True,
     calibration: Calibration | None = None,
-) -> Score:
-    """Of each station by itself, given its own GNSS delays `late_s` after their time, or not at all.
+) -> Iterator[tuple[float | None, bool, Miss]]:
+    """For each scored row and latency: the latency, whether a delay of just that age exists, and the miss."""
+    settings = Settings(site=rows[0].site, calibration=calibration)
+    model = _Model(rows[0].site, settings)
+    feeds = {late_s: _Feed(rows, late_s, model, settings) for late_s in lates_s if late_s is not None}
+    for row in rows:
+        for feed in feeds.values():
+            feed.deliver(before=row.time)
+        if weather and row.reading:
+            model.take(row.reading)
+        for late_s in lates_s:
+            feed = feeds.get(late_s)
+            found = (feed or model).estimate(row.time)
+            if row.complete and row.ztd_m:
+                exact = feed is None or row.time in feed.arrivals
+                yield late_s, exact, (found.ztd_m - row.ztd_m, found.ztd_sigma_m)
 
-    Every complete row is scored; with `exact`, only those for which a delay of just that age exists.
+
+def scores(
+    rows: list[Row], lates_s: Sequence[float | None], *, exact_s: float | None = None, **how
+) -> list[Score]:
+    """Of each station by itself, given its own GNSS delays each of `lates_s` late; None for not at all.
+
+    Every complete row is scored, unless its delay is 0. At the latency `exact_s`, it must also have a delay of
+    just that age.
     """
-    stations = defaultdict(list)
+    stations, misses = defaultdict(list), defaultdict(list)
     for row in rows:
         stations[row.station].append(row)
-    how = {"late_s": late_s, "exact": exact, "weather": weather, "calibration": calibration}
-    return Score.of([miss for own in stations.values() for miss in station_misses(own, **how)])
+    for own in stations.values():
+        for late_s, exact, miss in station_misses(own, lates_s, **how):
+            if exact or late_s != exact_s:
+                misses[late_s].append(miss)
+    return [Score.of(misses[late_s]) for late_s in lates_s]
+
+
+def calibrated_scores(data: Path, fit: str, scored: str) -> list[Score]:
+    """With the calibration alone, and then with GNSS delays an hour old and a day old."""
+    return scores(year(data, scored), [None, HOUR, DAY], exact_s=HOUR, calibration=fitted(year(data, fit)))
 
 
 def network_score(data: Path, name: str) -> Score:
     references, targets = (path and _points(data / path) for path in NETWORKS[name])
     wanted = targets or references
-    found = interpolate(references, wanted, NetworkSettings(), leave_out=not targets, progress=lambda *_: None)
-    return Score.of([(ours.ztd_m - true.ztd_m, ours.ztd_sigma_m) for ours, true in zip(found, wanted, strict=True)])
+    found = interpolate(
+        references, wanted, NetworkSettings(), leave_out=not targets, progress=lambda *_: None
+    )
+    return Score.of(
+        [(ours.ztd_m - true.ztd_m, ours.ztd_sigma_m) for ours, true in zip(found, wanted, strict=True)]
+    )
 
 
 def _points(path: Path) -> list[Point]:

@@ -98,6 +98,7 @@ class Kriged(Struct, frozen=True):
     explained: float
     used: int
     unscaled_m2: float  # the variance by the kernel alone
+    shared_m2: float  # the part of either that is the neighbours' own error
 
 
 def _left_out(covariance: Array, departures_m: Array) -> tuple[Array, Array]:
@@ -142,7 +143,14 @@ def krige(
     unexplained_m2, passed_on_m2 = prior_m2 * (1 - explained), float(weights.sum() * shared_m) ** 2
     variance_m2 = unexplained_m2 * _scale(misses, usual) ** explained + passed_on_m2
     variance_m2 += OUTVOTED * (with_all_m - departure_m) ** 2
-    return Kriged(departure_m, math.sqrt(variance_m2), explained, len(weights), unexplained_m2 + passed_on_m2)
+    return Kriged(
+        departure_m,
+        math.sqrt(variance_m2),
+        explained,
+        len(weights),
+        unexplained_m2 + passed_on_m2,
+        passed_on_m2,
+    )
 
 
 class Odd(Struct, frozen=True):
@@ -151,6 +159,7 @@ class Odd(Struct, frozen=True):
     miss_m: float
     sigmas: float  # allowing for the roughness
     roughness: float  # how badly the others predict each other, as a factor on the kernel's sigma
+    disputed: int = 0  # how many stations near are at odds with their own neighbours
 
 
 def odd_one_out(points: Array, departures_m: Array, sigmas_m: Array) -> Odd | None:

@@ -16,8 +16,8 @@ _CHECK_EVERY_S = 60.0
 _DISTRUST_SIGMAS, _DISTRUST_HPA, _TRUST_SIGMAS = 4.0, 2.5, 2.0
 _PARDON_S = 6 * HOUR_S
 # A low may be small enough to lie between the stations, and a high cannot. So a barometer that reads low is only
-# suspect if its neighbours miss each other by over 2.5σ too.
-_STORMY = 2.5
+# suspect if its neighbours miss each other by over 2.5σ too, or two of them are in dispute themselves.
+_STORMY_SIGMAS, _STORMY_DISPUTES = 2.5, 2
 
 
 class Suspicion(Struct, frozen=True):
@@ -101,7 +101,7 @@ class Neighbourhood:
         if not guilty:
             return Suspicion(checked_at=time), None
         self.low_by_m, found = max(-miss.miss_m, 0.0), f"{miss_hpa:+.1f} hPa from what its neighbours predict"
-        if self.low_by_m and miss.roughness > _STORMY:
+        if self.low_by_m and (miss.roughness > _STORMY_SIGMAS or miss.disputed >= _STORMY_DISPUTES):
             after = Suspicion(time, suspect=True, detail=f"{found}, but they differ too: it may be a storm")
         else:
             after = Suspicion(time, distrusted_at=time, detail=f"{found}: check the barometer and its height")

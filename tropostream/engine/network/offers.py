@@ -13,6 +13,7 @@ from tropostream.atmosphere.climatology.unb3m import Unb3m
 from tropostream.atmosphere.common.numeric import Array, Real
 from tropostream.atmosphere.zenith.saastamoinen import DELAY_M_PER_HPA
 from tropostream.engine.network import kriging
+from tropostream.engine.network.disputes import Disputes
 from tropostream.engine.network.kriging import POINT, POSITION, Kriged, Odd
 from tropostream.engine.network.learnt_scale import LEARN_EVERY_S, LearntScale, Memory
 from tropostream.formats.messages import OwnTotal, Zenith
@@ -82,7 +83,7 @@ class Network:
         self._members = 0  # counts each time that a station starts to offer something
         self._with_gnss: set[int] = set()
         self._misses: dict[int, LearntScale] = {}  # of each station's GNSS delays, as kriged from the others
-        self._disputes: dict[int, tuple[float, float]] = {}  # the time and sigma of its last message
+        self._disputes = Disputes(NEIGHBOUR_LIFE_S)
 
     def __len__(self) -> int:
         return len(self._index)
@@ -119,7 +120,7 @@ class Network:
             self.offer(name, site, time, message.zhd_m if measured else None, own)
         if odd_pressure or odd_total:
             self._dispute(name, site, time, message.ztd_sigma_m)
-        elif self._disputes:
+        else:
             self._end_dispute(name)
 
     def offer(self, name: str, site: Site, time: float, zhd_m: float | None, total: OwnTotal | None) -> None:
@@ -173,7 +174,10 @@ class Network:
         if len(totals):
             total = self._total(totals, here, time)
         used = {*totals.tolist(), *barometers.tolist()}
-        disputed = [index for index in near[:_BAROMETERS].tolist() if index in self._disputes]
+        disputed, least_sigma_m = self._disputes.among(near[:_BAROMETERS].tolist(), time), 0.0
+        if disputed and (sound := list(used.difference(disputed))):
+            squares_km2 = self._squares_km2(disputed, here), self._squares_km2(sound, here)
+            least_sigma_m = self._disputes.least_sigma_m(disputed, *squares_km2)
         times = offers.total_time[totals].tolist() + offers.pressure_time[barometers].tolist()
         return Solution(
             usual_zhd_m=usual.zhd_m,
@@ -182,20 +186,21 @@ class Network:
             total=total,
             newest=max(times, default=-math.inf),
             used=list(used.union(disputed)),
-            least_sigma_m=self._cover_m(disputed, list(used.difference(disputed)), here, time),
+            least_sigma_m=least_sigma_m,
         )
 
     def check_barometer(self, name: str, site: Site, time: float, zhd_m: float) -> Odd | None:
         """How far it is from its neighbours; None if they cannot say."""
         usual = Unb3m.at(site)(time)
         here = np.array(kriging.point(site, usual))
-        barometers = self._barometers(self._near(name, here), time)
+        barometers = self._barometers(near := self._near(name, here), time)
         if len(barometers) < 2:
             return None
         points, departures_m, sigmas_m = self._pressures(barometers, here, time)
-        return kriging.odd_one_out(
+        odd = kriging.odd_one_out(
             points, np.append(departures_m, zhd_m - usual.zhd_m), np.append(sigmas_m, _BAROMETER_M)
         )
+        return odd and replace(odd, disputed=len(self._disputes.among(near[:_BAROMETERS].tolist(), time)))
 
     def _take_back(self, name: str, *, pressure: bool, total: bool) -> None:
         if (index := self._index.get(name)) is None:
@@ -209,30 +214,16 @@ class Network:
             self._store(index, left)
 
     def _dispute(self, name: str, site: Site, time: float, sigma_m: float) -> None:
-        index = self._row_for(name)
-        if index not in self._disputes:
+        if (index := self._row_for(name)) not in self._disputes:
             self._points[index] = kriging.point(site, Unb3m.at(site)(time))
             self._members += 1
-        elif abs(sigma_m - self._disputes[index][1]) > _NEWS_M:
+        if self._disputes.note(index, time, sigma_m) > _NEWS_M:
             self._revisions[index] += 1
-        self._disputes[index] = time, sigma_m
 
     def _end_dispute(self, name: str) -> None:
-        if (index := self._index.get(name)) is not None and self._disputes.pop(index, None):
+        if self._index.get(name) in self._disputes:
+            self._disputes.end(index := self._index[name])
             self._revisions[index] += 1
-
-    def _cover_m(self, disputed: list[int], sound: list[int], here: Array, time: float) -> float:
-        """A station that differs from its neighbours may be right, and its own sigma allows for that.
-
-        A place at a distance d from it, and s from the nearest sound station, takes s² / (s² + d²) of that.
-        """
-        if not (disputed and sound):
-            return 0.0
-        sound_km2 = float(self._squares_km2(sound, here).min()) + 1.0
-        sigmas_m = [
-            m * (abs(time - t) < NEIGHBOUR_LIFE_S) for t, m in map(self._disputes.__getitem__, disputed)
-        ]
-        return float((sigmas_m / (1 + self._squares_km2(disputed, here) / sound_km2)).max())
 
     def _learn(self, name: str, offer: _Offer[float]) -> None:
         """A GNSS delay is a truth for what the other stations would have given in its place."""

@@ -24,8 +24,8 @@ from tropostream.engine.zenith.stage import Context, Stage
 _HANDOVER = 24.0  # a failed sensor has given way after 1/24 of its fade: half an hour by default
 _LEAST_EXPLAINED, _EXPLAINED_SPAN = 0.2, 0.1
 _BETTER_FROM, _BETTER_SPAN = 0.8, 0.3
-# With σ the greater of the two sigmas, three neighbours outvote a GNSS delay that is over max(4σ, 30 mm) away.
-# From 3σ on, the variance gains (Δ² − (3σ)²) / 4.
+# Three neighbours outvote a GNSS delay that is over max(4σ, 30 mm) away, with σ from `_apart_sigma_m`. From 3σ
+# on, the variance gains (Δ² − (3σ)²) / 4.
 _VOTERS, _OUTVOTED_SIGMAS, _OUTVOTED_FLOOR_M, _UNEASY_SIGMAS = 3, 4.0, 0.03, 3.0
 
 
@@ -109,7 +109,7 @@ class NeighbourTotal(_FromNeighbours):
         if verdict := outvoted(estimate):
             estimate, weight, doubt_m2 = estimate.with_verdict(verdict), 1.0, OUTVOTED * apart_m**2
         elif _may_vote(estimate, found):
-            doubt_m2 = max(apart_m**2 - (_UNEASY_SIGMAS * max(sigma_m, found.sigma_m)) ** 2, 0.0) / 4
+            doubt_m2 = max(apart_m**2 - (_UNEASY_SIGMAS * _apart_sigma_m(estimate, found)) ** 2, 0.0) / 4
         borrowed = max(weight, estimate.weights.shares.get(NETWORK, Share()).hydrostatic)
         sigma_m += weight * (found.sigma_m - sigma_m)
         covering_m = max(math.sqrt(sigma_m**2 + doubt_m2), borrowed * solution.least_sigma_m)
@@ -133,7 +133,7 @@ def outvoted(estimate: ZenithEstimate) -> Verdict | None:
     if solution is None or (found := solution.total) is None or not _may_vote(estimate, found):
         return None
     apart_m = _apart_m(estimate, solution, found)
-    if abs(apart_m) <= max(_OUTVOTED_SIGMAS * max(estimate.ztd_sigma_m, found.sigma_m), _OUTVOTED_FLOOR_M):
+    if abs(apart_m) <= max(_OUTVOTED_SIGMAS * _apart_sigma_m(estimate, found), _OUTVOTED_FLOOR_M):
         return None
     detail = "from what its neighbours predict: check the height and antenna model in its processing"
     return Verdict("ztd", "rejected", NEIGHBOURS, f"{1000 * apart_m:+.0f} mm {detail}")
@@ -151,6 +151,12 @@ def _may_vote(estimate: ZenithEstimate, found: Kriged) -> bool:
 
 def _apart_m(estimate: ZenithEstimate, solution: Solution, found: Kriged) -> float:
     return estimate.ztd_m - solution.usual_ztd_m - found.departure_m
+
+
+def _apart_sigma_m(estimate: ZenithEstimate, found: Kriged) -> float:
+    """Delays of the same age have missed much the same weather since, so only a quarter of that counts."""
+    less_m2, more_m2 = sorted((estimate.ztd_sigma_m**2, found.shared_m2))
+    return math.sqrt(found.sigma_m**2 - found.shared_m2 + more_m2 - 0.75 * less_m2)
 
 
 def _ramp(value: float) -> float:

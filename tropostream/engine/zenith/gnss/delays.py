@@ -103,6 +103,8 @@ class GnssDelays(Stage):
         )
         self._fused = None
         if latest.neighbours and verdict.status in ("good", "suspect") and time >= known.verdict_time:
+            if latest.neighbours.newest > latest_time:  # what they offer has been carried forward
+                latest = earlier.estimate(latest_time := latest.neighbours.newest)
             return [outvoted(self.improve(latest, Clocks.both(latest_time))) or verdict]
         return [verdict]
 

@@ -4,10 +4,10 @@ A producer is known by its name, if it gives one, and by its sigma, to within a 
 the newest state, with dᵢ and Pᵢ each track's difference and variance, and Dᵢ the doubt of its dispute,
 
     d = Σ wᵢ·dᵢ,   wᵢ ∝ 1 / Pᵢ
-    P = min Pᵢ + Σ wᵢ·max((dᵢ − d)² − 4·Pᵢ, 0),   doubt = Σ wᵢ·Dᵢ
+    P = min Pᵢ + Σ wᵢ·max((dᵢ − d)² − Pᵢ, 0),   doubt = Σ wᵢ·Dᵢ
 
-Producers work from the same receiver, so together they are no better than the best. The last term of P covers
-those that disagree.
+Producers work from the same receiver, so together they are no better than the best. A producer's errors last, so Pᵢ
+is never less than one of its delays alone would give. The last term of P covers those that disagree.
 """
 
 import math
@@ -105,18 +105,23 @@ class GnssFilter(Struct):
         leader = max(lasts, key=lambda step: step.state.time if step.state else -math.inf, default=None)
         if leader is None or (newest := leader.state) is None:
             return Fused(None, 0.0, max((step.doubt_m2 for step in lasts), default=0.0), time)
+        if len(lasts) == 1:
+            return Fused(newest, _gain(newest.variance_m2, leader), leader.doubt_m2, time)
         carried = [s.state.at(newest.time, newest.wet_m, newest.site) if s.state else NOTHING for s in lasts]
-        variances_m2 = [each.variance_m2(leader.model_sigma_m) for each in carried]
+        variances_m2 = [
+            max(each.variance_m2(leader.model_sigma_m), step.least_m2)
+            for each, step in zip(carried, lasts, strict=True)
+        ]
         precision = sum(1 / variance_m2 for variance_m2 in variances_m2)
         weights = [1 / (precision * variance_m2) for variance_m2 in variances_m2]
         difference_m = sum(w * each.difference_m for w, each in zip(weights, carried, strict=True))
         best_m2 = fused_m2 = min(variances_m2)
         doubt_m2 = 0.0
         for weight, step, each, variance_m2 in zip(weights, lasts, carried, variances_m2, strict=True):
-            fused_m2 += weight * max((each.difference_m - difference_m) ** 2 - 4 * variance_m2, 0.0)
+            fused_m2 += weight * max((each.difference_m - difference_m) ** 2 - variance_m2, 0.0)
             doubt_m2 += weight * step.doubt_m2 * remembered(time - step.time) ** 2
         state = State(newest.time, difference_m, fused_m2, newest.wet_m, newest.site)
-        return Fused(state, max(1 - best_m2 / leader.model_sigma_m**2, 0.0), doubt_m2, time)
+        return Fused(state, _gain(best_m2, leader), doubt_m2, time)
 
     def follow(self, jump: Jump) -> None:
         for track in self.tracks:
@@ -160,6 +165,10 @@ class GnssFilter(Struct):
         spare = min(self.steps, *self.other_tracks, key=_last_time) if self.other_tracks else self.steps
         spare.clear()
         return spare
+
+
+def _gain(variance_m2: float, step: Step) -> float:
+    return max(1 - variance_m2 / step.model_sigma_m**2, 0.0)
 
 
 def _last_time(track: list[Step]) -> float:

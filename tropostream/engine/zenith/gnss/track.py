@@ -18,13 +18,14 @@ from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import HOUR_S
 
 _INDEPENDENT_S = 300.0  # estimates closer together than this share their errors
-# A delay is a step if it misses the filter by over max(5σ, 30 mm), or the model alone by over 4σ. The new level
-# is believed once three delays over ten minutes have stayed within half that gate of its first.
-_GATE_SIGMAS, _FIRST_GATE_SIGMAS, _GATE_FLOOR_M = 5.0, 4.0, 0.03
+# A delay is a step if it misses the filter by over max(5σ, 30 mm). That is 3σ for a new producer or in a
+# dispute, and 4σ against the model alone. The new level is believed once three delays over ten minutes have
+# stayed within half that gate of its first.
+_GATE_SIGMAS, _WARY_SIGMAS, _FIRST_GATE_SIGMAS, _GATE_FLOOR_M = 5.0, 3.0, 4.0, 0.03
 _AGREEING_TO_ACCEPT, _LASTING_S = 3, 600.0
 # A solution that has been off for long may still be converging. The old level is therefore covered for
-# min(1.5·the dispute's length, 1 h) more.
-_SETTLING, _LONGEST_SETTLING_S = 1.5, HOUR_S
+# min(1.5·the dispute's length, 90 min) more, or four times that length if the new level has wandered.
+_SETTLING, _WANDERED_SETTLING, _LONGEST_SETTLING_S = 1.5, 4.0, 1.5 * HOUR_S
 # A value that stays within 0.25 mm is no news after an hour and three delays, and stuck after six of each.
 _UNCHANGED_M, _NO_NEWS_S, _STUCK_S, _STUCK_DELAYS = 0.00025, HOUR_S, 6 * HOUR_S, 6
 _ZIGZAG_DELAYS = 4
@@ -67,7 +68,8 @@ class Dispute(Struct, frozen=True):
     new_since: float
 
     def settled(self, time: float) -> bool:
-        return time - self.latest >= min(_SETTLING * (self.latest - self.since), _LONGEST_SETTLING_S)
+        lengths = _SETTLING if self.new_since == self.since else _WANDERED_SETTLING
+        return time - self.latest >= min(lengths * (self.latest - self.since), _LONGEST_SETTLING_S)
 
 
 class Step(Struct):
@@ -92,6 +94,15 @@ class Step(Struct):
     @property
     def believed(self) -> bool:
         return self.state is not None and self.state.time == self.time and not self.doubted
+
+    @property
+    def least_m2(self) -> float:
+        """The variance from this delay and the model alone. Repeating an estimate does not make it better."""
+        return 1 / (1 / self.model_sigma_m**2 + 1 / self.noise_m2)
+
+    @property
+    def noise_m2(self) -> float:
+        return max(self.noise_m**2, UNDECIDED * self.habit.zigzag_m2 if self.habit else 0.0)
 
     @property
     def verdict(self) -> Verdict:
@@ -132,11 +143,11 @@ def advance(before: Step | None, step: Step, others: State | None) -> None:
 
     prior = state.at(step.time, step.wet_m, step.site) if state else NOTHING
     expected_m, variance_m2 = prior.difference_m, prior.variance_m2(step.model_sigma_m)
-    noise_m2 = max(step.noise_m**2, UNDECIDED * habit.zigzag_m2)
-    surprise_m = step.difference_m - expected_m
-    sigmas = _GATE_SIGMAS if prior.kept else _FIRST_GATE_SIGMAS
+    noise_m2, surprise_m = step.noise_m2, step.difference_m - expected_m
+    sigmas = _GATE_SIGMAS if before and not step.dispute else _WARY_SIGMAS
+    if not prior.kept:
+        sigmas = _FIRST_GATE_SIGMAS
     gate_m = max(sigmas * math.sqrt(variance_m2 + noise_m2), _GATE_FLOOR_M)
-    least_m2 = 1 / (1 / step.model_sigma_m**2 + 1 / noise_m2)  # repeating an estimate does not make it better
 
     if step.below_dry or abs(surprise_m) > gate_m:
         stands = _model_jumped(before, step, gate_m / 2) or _has_lasted(before, step, gate_m / 2)
@@ -153,14 +164,15 @@ def advance(before: Step | None, step: Step, others: State | None) -> None:
     step.doubted = 0
     if habit.is_news(step.time):
         gain = variance_m2 / (variance_m2 + noise_m2)
-        after_m2 = max((1 - gain) * variance_m2, min(least_m2, variance_m2))
+        after_m2 = max((1 - gain) * variance_m2, min(step.least_m2, variance_m2))
         difference_m = expected_m + gain * (step.difference_m - expected_m)
         step.state = State(step.time, difference_m, after_m2, step.wet_m, step.site)
     if step.dispute and step.dispute.settled(step.time):
         step.dispute = None
     if step.dispute:
         old = step.dispute.old.at(step.time, step.wet_m, step.site) if step.dispute.old else NOTHING
-        step.doubt_m2 += UNDECIDED * (step.difference_m - old.difference_m) ** 2
+        levels_m = step.difference_m, step.state.difference_m if step.state else 0.0
+        step.doubt_m2 += UNDECIDED * max((level_m - old.difference_m) ** 2 for level_m in levels_m)
 
 
 def _habit(before: Step | None, step: Step) -> Habit:
