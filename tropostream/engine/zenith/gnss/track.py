@@ -117,8 +117,11 @@ class Step(Struct):
         if self.doubted:
             detail = "is a jump from what was expected: its solution may have restarted"
             return Verdict("ztd", "rejected", "step", f"{value:g} m {detail}")
-        if self.dispute and self.doubt_m2 > self.noise_m**2:
+        if self.dispute and self.doubt_m2 > self.noise_m2:
             return Verdict("ztd", "suspect", "step", "the delays have jumped, and may still be converging")
+        if habit and habit.zigzag_m2 / 4 > self.noise_m**2:
+            detail = "the delays alternate between two levels: give each of their producers a name"
+            return Verdict("ztd", "suspect", "zigzag", detail)
         return odd_sigma(self.stated_sigma_m) or _GOOD
 
     def follow(self, jump: Jump) -> None:
