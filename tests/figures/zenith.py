@@ -198,8 +198,8 @@ def scores(
 ) -> list[Score]:
     """Of each station by itself, given its own GNSS delays each of `lates_s` late; None for not at all.
 
-    Every complete row is scored, unless its delay is 0. At the latency `exact_s`, it must also have a delay of
-    just that age.
+    Every complete row is scored, unless its delay is 0. At the latency `exact_s`, it must also have a delay
+    of just that age.
     """
     stations, misses = defaultdict(list), defaultdict(list)
     for row in rows:

@@ -118,8 +118,8 @@ def krige(
     """At the last of `points`, from values at the others. A neighbour that the rest contradict is left out.
 
     Errors of one kind are taken to be shared, as those of surface humidity are: the best neighbour's sigma
-    is passed on whole, and only each one's excess over it, and `floor_m`, can be averaged away. `usual` is the
-    factor on the kernel that the neighbours' past misses suggest.
+    is passed on whole, and only each one's excess over it, and `floor_m`, can be averaged away. `usual` is
+    the factor on the kernel that the neighbours' past misses suggest.
     """
     covariance, shared_m = kernel(points), float(sigmas_m.min())
     noisy = covariance[:-1, :-1] + np.diag(sigmas_m**2 - shared_m**2 + floor_m**2)

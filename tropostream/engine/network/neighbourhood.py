@@ -15,8 +15,8 @@ _CHECK_EVERY_S = 60.0
 # again within 2σ, or once no neighbours have been able to judge it for six hours.
 _DISTRUST_SIGMAS, _DISTRUST_HPA, _TRUST_SIGMAS = 4.0, 2.5, 2.0
 _PARDON_S = 6 * HOUR_S
-# A low may be small enough to lie between the stations, and a high cannot. So a barometer that reads low is only
-# suspect if its neighbours miss each other by over 2.5σ too, or two of them are in dispute themselves.
+# A low may be small enough to lie between the stations, and a high cannot. So a barometer that reads low is
+# only suspect if its neighbours miss each other by over 2.5σ too, or two of them are in dispute themselves.
 _STORMY_SIGMAS, _STORMY_DISPUTES = 2.5, 2
 
 

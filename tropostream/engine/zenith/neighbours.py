@@ -24,8 +24,8 @@ from tropostream.engine.zenith.stage import Context, Stage
 _HANDOVER = 24.0  # a failed sensor has given way after 1/24 of its fade: half an hour by default
 _LEAST_EXPLAINED, _EXPLAINED_SPAN = 0.2, 0.1
 _BETTER_FROM, _BETTER_SPAN = 0.8, 0.3
-# Three neighbours outvote a GNSS delay that is over max(4σ, 30 mm) away, with σ from `_apart_sigma_m`. From 3σ
-# on, the variance gains (Δ² − (3σ)²) / 4.
+# Three neighbours outvote a GNSS delay that is over max(4σ, 30 mm) away, with σ from `_apart_sigma_m`. From
+# 3σ on, the variance gains (Δ² − (3σ)²) / 4.
 _VOTERS, _OUTVOTED_SIGMAS, _OUTVOTED_FLOOR_M, _UNEASY_SIGMAS = 3, 4.0, 0.03, 3.0
 
 

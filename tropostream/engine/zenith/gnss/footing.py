@@ -1,9 +1,9 @@
 """Tells the model's jumps from weather.
 
-The model moves with the weather, and the total should follow it. But it also moves when a sensor comes online,
-is doubted or fades, and when the neighbours' barometers take over. The air has not changed then. So if a part
-of the model rests on something else than at the last zenith message, all of its change since is a jump, and the
-stage adds that to whatever it holds of the model's past.
+The model moves with the weather, and the total should follow it. But it also moves when a sensor comes
+online, is doubted or fades, and when the neighbours' barometers take over. The air has not changed then. So
+if a part of the model rests on something else than at the last zenith message, all of its change since is a
+jump, and the stage adds that to whatever it holds of the model's past.
 """
 
 from msgspec import Struct
@@ -27,7 +27,7 @@ class Jump(Struct, frozen=True):
 
 
 class Footing(Struct, frozen=True):
-    """Each part's departure from the climatology, which a rover's climb leaves alone, and what it rests on."""
+    """Each part's departure from the climatology, which a climb leaves alone, and what it rests on."""
 
     hydrostatic_m: float
     wet_m: float

@@ -1,13 +1,13 @@
 """Learns a site's sigmas from its own misses, using the past only.
 
-About every half hour, a delay is compared with what the filter's states of one and of three hours before would
-have forecast, and with the model alone. In the notation of `state.py`, the variance at an age t becomes
+About every half hour, a delay is compared with what the filter's states of one and of three hours before
+would have forecast, and with the model alone. In the notation of `state.py`, the variance at an age t becomes
 
     k²·P + s(t)·(1 − k²)·σ²
 
-where s is a running mean of (miss² − k²·P) / ((1 − k²)·σ²) for each of the two ages, and of miss² / σ² for the
-model. The model's factor holds from a day on, and s is geometric in log t between the three. Forecasts are made
-from stored states, so neither the rate of a feed nor its latency matters.
+where s is a running mean of (miss² − k²·P) / ((1 − k²)·σ²) for each of the two ages, and of miss² / σ² for
+the model. The model's factor holds from a day on, and s is geometric in log t between the three. Forecasts
+are made from stored states, so neither the rate of a feed nor its latency matters.
 
 Rough air comes in spells. Each age therefore has a slow mean, which is the prior of a fast one.
 """

@@ -6,8 +6,8 @@ the newest state, with dᵢ and Pᵢ each track's difference and variance, and D
     d = Σ wᵢ·dᵢ,   wᵢ ∝ 1 / Pᵢ
     P = min Pᵢ + Σ wᵢ·max((dᵢ − d)² − Pᵢ, 0),   doubt = Σ wᵢ·Dᵢ
 
-Producers work from the same receiver, so together they are no better than the best. A producer's errors last, so Pᵢ
-is never less than one of its delays alone would give. The last term of P covers those that disagree.
+Producers work from the same receiver, so together they are no better than the best. A producer's errors last,
+so Pᵢ is never less than one of its delays alone would give. The last term of P covers those that disagree.
 """
 
 import math

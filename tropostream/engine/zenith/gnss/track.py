@@ -1,7 +1,7 @@
 """One producer's delays: a one-state Kalman filter, and the checks of each delay against those before it.
 
-All that the filter knows after a delay is in that delay's `Step`. So one that comes out of order is put in its
-place, and the steps after it are filtered again.
+All that the filter knows after a delay is in that delay's `Step`. So one that comes out of order is put in
+its place, and the steps after it are filtered again.
 """
 
 import math
