@@ -25,7 +25,7 @@ def assert_honest(score):
     assert score.beyond_pct <= 0.6
 
 
-@pytest.mark.parametrize(("pair", "calibrated_mm"), zip(PAIRS, [22, 25, 26], strict=True), ids=str)
+@pytest.mark.parametrize(("pair", "calibrated_mm"), [*zip(PAIRS, [22, 25, 26], strict=True)], ids=str)
 def test_calibration_and_fusion(data, pair, calibrated_mm):
     calibrated, hour, day = calibrated_scores(data, *pair)
     assert calibrated.rmse_mm <= calibrated_mm
@@ -55,7 +55,7 @@ def test_the_same_in_germany_with_no_weather(data):
         assert_honest(score)
 
 
-@pytest.mark.parametrize(("name", "rmse_mm"), zip(NETWORKS, [8, 8, 7.5, 18.5], strict=True))
+@pytest.mark.parametrize(("name", "rmse_mm"), [*zip(NETWORKS, [8, 8, 7.5, 18.5], strict=True)])
 def test_the_networks(data, name, rmse_mm):
     score = network_score(data, name)
     assert score.rmse_mm <= rmse_mm

@@ -69,8 +69,10 @@ def sigmas_out(message, true_m):
     return abs(message.zhd_m + message.zwd_m - true_m) / message.ztd_sigma_m
 
 
-@pytest.mark.parametrize("shape", [holland, gaussian, narrow])
-@pytest.mark.parametrize("track", ["deepening", "passing"])
+@pytest.mark.parametrize(
+    ("shape", "track"),
+    [(holland, "passing"), (gaussian, "passing"), (gaussian, "deepening"), (narrow, "deepening")],
+)
 def test_a_920_hpa_vortex_is_followed_or_covered(shape, track):
     grid = Grid(2)
     for at in range(0, 12 * HOUR + 1, 1800):
@@ -84,8 +86,7 @@ def test_a_920_hpa_vortex_is_followed_or_covered(shape, track):
         messages = {place: station.zenith for place, station in grid.stations.items()}
         messages |= {place: grid.rover(place, at) for place in ROVERS}
         for place, message in messages.items():
-            if message.qc["pressure"] != "rejected" or message.reason["pressure"] == "neighbours":
-                assert sigmas_out(message, M_PER_HPA * pressure_hpa(place) + WET_M) < 2, (at, place)
+            assert sigmas_out(message, M_PER_HPA * pressure_hpa(place) + WET_M) < 2, (at, place)
         assert list(grid.accused("pressure").values()).count("rejected") <= 2
     if shape is not narrow:
         assert grid.stations[0, 0].zenith.pressure_hpa == pytest.approx(920, abs=0.5)

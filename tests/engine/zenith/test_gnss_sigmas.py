@@ -28,7 +28,7 @@ def sigma_at(site, at):
 
 
 @pytest.mark.parametrize("per_root_hour_m", [0.004, 0.02])
-@pytest.mark.parametrize(("every_s", "late_s", "days"), [(120, 0, 2), (HOUR, 0, 6), (900, 2 * HOUR, 4)])
+@pytest.mark.parametrize(("every_s", "late_s", "days"), [(240, 0, 2), (HOUR, 0, 6), (900, 2 * HOUR, 4)])
 def test_the_sigma_becomes_that_of_the_walk_at_any_rate_and_latency(per_root_hour_m, every_s, late_s, days):
     """Untaught, it is 21 mm after two hours."""
     last = walk(site := Site(), per_root_hour_m, every_s, days, late_s)

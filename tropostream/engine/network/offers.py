@@ -54,6 +54,7 @@ class Solution(Struct, frozen=True, kw_only=True):
     usual_ztd_m: float
     hydrostatic: Kriged | None
     total: Kriged | None
+    with_gnss: int  # how many of the neighbours in `total` have GNSS delays
     newest: float  # the time of the freshest neighbour used
     used: list[int]
     least_sigma_m: float  # what it takes to cover the stations near that are in dispute
@@ -108,7 +109,8 @@ class Network:
         site = Site(message.lat_deg, message.lon_deg, message.height_m, message.geoid_m)
         if not message.weights and message.source not in ("climatology", NETWORK):
             own = OwnTotal(message.ztd_m, message.ztd_sigma_m, message.source)  # its release has no `own`
-        odd_pressure, odd_total = (message.reason.get(each) == NEIGHBOURS for each in ("pressure", "ztd"))
+        odd_pressure = message.reason.get("pressure") == NEIGHBOURS
+        odd_total = message.reason.get("ztd") == NEIGHBOURS
         if odd_pressure and message.qc["pressure"] == "rejected":
             self._take_back(name, pressure=True, total=self._index.get(name) not in self._with_gnss)
         if odd_total:
@@ -165,7 +167,8 @@ class Network:
         here = np.array(kriging.point(site, usual))
         near = self._near(name, here)
         totals, barometers = self._totals(near, time), self._barometers(near, time)
-        if gnss_only and not (offers.from_gnss[totals] == 1).any():
+        with_gnss = int((offers.from_gnss[totals] == 1).sum())
+        if gnss_only and not with_gnss:
             totals = barometers = totals[:0]
         hydrostatic = total = None
         if len(barometers):
@@ -184,6 +187,7 @@ class Network:
             usual_ztd_m=usual.zhd_m + usual.zwd_m,
             hydrostatic=hydrostatic,
             total=total,
+            with_gnss=with_gnss,
             newest=max(times, default=-math.inf),
             used=list(used.union(disputed)),
             least_sigma_m=least_sigma_m,

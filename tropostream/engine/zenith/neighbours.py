@@ -24,8 +24,8 @@ from tropostream.engine.zenith.stage import Context, Stage
 _HANDOVER = 24.0  # a failed sensor has given way after 1/24 of its fade: half an hour by default
 _LEAST_EXPLAINED, _EXPLAINED_SPAN = 0.2, 0.1
 _BETTER_FROM, _BETTER_SPAN = 0.8, 0.3
-# Three neighbours outvote a GNSS delay that is over max(4σ, 30 mm) away, with σ from `_apart_sigma_m`. From
-# 3σ on, the variance gains (Δ² − (3σ)²) / 4.
+# Three neighbours with GNSS outvote a delay that is over max(4σ, 30 mm) away, with σ from `_apart_sigma_m`.
+# From 3σ on, the variance gains (Δ² − (3σ)²) / 4.
 _VOTERS, _OUTVOTED_SIGMAS, _OUTVOTED_FLOOR_M, _UNEASY_SIGMAS = 3, 4.0, 0.03, 3.0
 
 
@@ -108,7 +108,7 @@ class NeighbourTotal(_FromNeighbours):
         weight, doubt_m2 = _reach(found) * max(_need(estimate.wet_faded, sigma_m, found), better), 0.0
         if verdict := outvoted(estimate):
             estimate, weight, doubt_m2 = estimate.with_verdict(verdict), 1.0, OUTVOTED * apart_m**2
-        elif _may_vote(estimate, found):
+        elif _may_vote(estimate, solution, found):
             doubt_m2 = max(apart_m**2 - (_UNEASY_SIGMAS * _apart_sigma_m(estimate, found)) ** 2, 0.0) / 4
         borrowed = max(weight, estimate.weights.shares.get(NETWORK, Share()).hydrostatic)
         sigma_m += weight * (found.sigma_m - sigma_m)
@@ -130,7 +130,7 @@ class NeighbourTotal(_FromNeighbours):
 def outvoted(estimate: ZenithEstimate) -> Verdict | None:
     """The neighbours' verdict, if they find against the GNSS delays in this estimate."""
     solution = estimate.neighbours
-    if solution is None or (found := solution.total) is None or not _may_vote(estimate, found):
+    if solution is None or (found := solution.total) is None or not _may_vote(estimate, solution, found):
         return None
     apart_m = _apart_m(estimate, solution, found)
     if abs(apart_m) <= max(_OUTVOTED_SIGMAS * _apart_sigma_m(estimate, found), _OUTVOTED_FLOOR_M):
@@ -144,9 +144,9 @@ def with_wet_from_zero(estimate: ZenithEstimate, ztd_m: float) -> ZenithEstimate
     return replace(estimate, zhd_m=ztd_m) if ztd_m < estimate.zhd_m else estimate
 
 
-def _may_vote(estimate: ZenithEstimate, found: Kriged) -> bool:
+def _may_vote(estimate: ZenithEstimate, solution: Solution, found: Kriged) -> bool:
     from_gnss = estimate.weights.shares.get("gnss", Share()).wet > 0.5
-    return from_gnss and found.used >= _VOTERS and _reach(found) == 1
+    return from_gnss and solution.with_gnss >= _VOTERS and _reach(found) == 1
 
 
 def _apart_m(estimate: ZenithEstimate, solution: Solution, found: Kriged) -> float:

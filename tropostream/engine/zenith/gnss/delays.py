@@ -21,7 +21,7 @@ from tropostream.atmosphere.zenith.sigma import zhd_sigma_m
 from tropostream.engine.qc.verdict import Verdict
 from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
 from tropostream.engine.zenith.gnss.checks import across_m, misplaced
-from tropostream.engine.zenith.gnss.footing import DOUBTED, Footing
+from tropostream.engine.zenith.gnss.footing import Footing
 from tropostream.engine.zenith.gnss.model_history import ModelHistory
 from tropostream.engine.zenith.gnss.producers import Fused, GnssFilter
 from tropostream.engine.zenith.gnss.state import GNSS_LIFE_S, NOTHING, Carried, remembered
@@ -32,6 +32,7 @@ from tropostream.geodesy.site import Site
 
 # A rover's trail has a point for each kilometre along, or 10 m up or down.
 _TRAIL_POINTS, _TRAIL_ACROSS_M, _TRAIL_UP_M = 64, 1000.0, 10.0
+_DOUBTED = frozenset({"suspect", "rejected"})
 
 
 class GnssState(Struct, frozen=True):
@@ -138,7 +139,7 @@ class GnssDelays(Stage):
         usual_m2 = zhd_sigma_m(model.usual.pressure_sigma_hpa, lost=1.0) ** 2
         disputed_m2 = max(model.zhd_sigma_m**2 - usual_m2, 0.0)
         model_m2, alone = model.ztd_sigma_m**2 - disputed_m2, misses.model_factor(time, model.wet_faded)
-        if not DOUBTED.isdisjoint(model.qc.values()):
+        if not _DOUBTED.isdisjoint(model.qc.values()):
             alone = max(alone, 1.0)
         growth = alone
         if fused.state and carried.in_time:

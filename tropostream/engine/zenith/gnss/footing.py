@@ -11,8 +11,7 @@ from msgspec import Struct
 from tropostream.engine.network.offers import NETWORK
 from tropostream.engine.zenith.estimate import ZenithEstimate
 
-DOUBTED = frozenset({"suspect", "rejected"})
-
+_DOUBT = {"suspect": 0.5, "rejected": 1.0}
 _AS_FRESH = 0.1  # a value that has faded no further than this still has 97 % of its weight
 _AS_WHOLE = 0.9  # of the hydrostatic delay: with this share, the neighbours' barometers are all that matters
 
@@ -37,14 +36,13 @@ class Footing(Struct, frozen=True):
     @classmethod
     def of(cls, model: ZenithEstimate) -> "Footing":
         qc, usual = model.qc, model.usual.climate
-        own: tuple[float, ...] = qc["pressure"] in DOUBTED, max(model.pressure_faded, _AS_FRESH)
+        dry_on: tuple[float, ...] = _DOUBT.get(qc["pressure"], 0.0), max(model.pressure_faded, _AS_FRESH)
         if (solution := model.neighbours) and solution.hydrostatic and NETWORK in model.weights.shares:
             share, barometers = model.weights.shares[NETWORK].hydrostatic, solution.hydrostatic.used
-            own = (barometers,) if share >= _AS_WHOLE else (*own, share, barometers)
-        wet_on = qc["temperature"] in DOUBTED, qc["humidity"] in DOUBTED, max(model.wet_faded, _AS_FRESH)
-        return cls(
-            model.zhd_m - usual.zhd_m, model.zwd_m - usual.zwd_m, (*map(float, own),), (*map(float, wet_on),)
-        )
+            dry_on = (barometers,) if share >= _AS_WHOLE else (*dry_on, share, barometers)
+        doubts = _DOUBT.get(qc["temperature"], 0.0), _DOUBT.get(qc["humidity"], 0.0)
+        wet_on = (*doubts, max(model.wet_faded, _AS_FRESH))
+        return cls(model.zhd_m - usual.zhd_m, model.zwd_m - usual.zwd_m, dry_on, wet_on)
 
     def jump_since(self, before: "Footing | None") -> Jump | None:
         if before is None or (self.hydrostatic_on == before.hydrostatic_on and self.wet_on == before.wet_on):
