@@ -52,7 +52,8 @@ def test_a_rover_between_three_stations_is_served_by_them_and_a_lying_one_change
     for liar in ("x", "y", "z"):
         ask(client, liar)
         client.send(liar, "met", {"pressure_hpa": 1010, "temperature_c": 25, "humidity_pct": 99})
-        client.send(liar, "ztd", {"time": iso(time.time()), "ztd_m": 2.55})
+        own = ask(client, liar)
+        client.send(liar, "ztd", {"time": iso(time.time()), "ztd_m": own["zhd_m"] + own["zwd_m"] + 0.08})
         assert ask(client, liar)["source"] == "gnss"
     for again in (ask(client, "van"), ask(client, "newcomer")):
         assert again["slant_m"] == pytest.approx(honest["slant_m"], abs=0.0003)

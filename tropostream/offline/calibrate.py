@@ -1,6 +1,7 @@
 """Fits a site's wet delay to its past weather and GNSS delays, by robust weighted least squares."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 from msgspec import Struct
@@ -67,13 +68,16 @@ def history(
     chain = Chain("", site, replace(settings, calibration=None), Network(NetworkSettings(enabled=False)))
     recent, rows, inputs, at = RecentWeather(), [], [], 0
     checks = GnssFilter()
+    # Most delays have the time of a reading.
+    estimate_at = lru_cache(1)(lambda time: chain.estimate(Clocks.both(time)))
     for delay in delays:
         while at < len(readings) and readings[at][0] <= delay.time:
             time, reading = readings[at]
             chain.take(reading, time)
-            recent.add(chain.estimate(Clocks.both(time)), time)
+            estimate_at.cache_clear()
+            recent.add(estimate_at(time), time)
             at += 1
-        estimate = chain.estimate(Clocks.both(delay.time))
+        estimate = estimate_at(delay.time)
         if refusal := misplaced(delay, site):
             left_out("delay from elsewhere", refusal.detail)
         elif len(estimate.measured_at) < 3 or delay.time - min(estimate.measured_at.values()) > MATCH_S:
