@@ -52,7 +52,7 @@ def read_ztd(
             )
         for row in rows:
             if row.ztd_m is not None:
-                yield GnssDelay(row.station, row.time, row.ztd_m, row.sigma_m, row.position)
+                yield GnssDelay(row.station, row.time, row.ztd_m, row.sigma_m, row.position, row.producer)
 
 
 def _finished(path: Path, lines: Iterator[str], on_fault: Callable[[Fault], None]) -> Iterator[str]:
@@ -130,4 +130,6 @@ def _messages(path: Path, lines: Iterable[str], on_fault: Callable[[Fault], None
             if isinstance(item, Fault):
                 on_fault(Fault(item.reason, f"{path}, line {number}: {item.detail}"))
             else:
-                yield Row(item.station, item.time, item.ztd_m, item.sigma_m)
+                yield Row(
+                    item.station, item.time, item.ztd_m, item.sigma_m, item.position, producer=item.producer
+                )
