@@ -3,8 +3,9 @@
 import math
 import random
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from tropostream.engine.settings import Settings, SkySettings
 from tropostream.engine.sky.ephemerides import EphemerisStore
 from tropostream.formats.messages import Slant
 from tropostream.formats.receiver.stream import Receiver
+from tropostream.formats.records import Epoch
 from tropostream.formats.rinex.nav import read_navigation
 from tropostream.geodesy.look_angles import Horizon, look_angles
 from tropostream.geodesy.site import Site
@@ -61,6 +63,7 @@ class Score:
     tracked_mm: float
     count: int
     covered: float  # the share of errors within two of the sigma that is due to the elevation
+    too_wide: float  # that sigma over the error: 1 / RMS(error / sigma)
 
     def __str__(self) -> str:
         return f"{self.whole_mm:.0f} → {self.tracked_mm:.0f} mm, {self.whole_mm / self.tracked_mm:.1f}×"
@@ -73,36 +76,58 @@ def _site(case: Case, elapsed_s: int) -> Site:
     return replace(ESBC, lat_deg=ESBC.lat_deg + north_deg, lon_deg=ESBC.lon_deg + east_deg)
 
 
-def _cycles(
-    store: EphemerisStore, case: Case, start: int, seconds: int
-) -> Iterator[tuple[bytes, dict[str, float]]]:
-    chance = random.Random(1)
-    reported: dict[str, tuple[int, int]] = {}
-    for elapsed_s in range(seconds):
-        time, site = start + elapsed_s, _site(case, elapsed_s)
-        orbits = store.at(gps_s := gps_from_utc(time))
-        assert orbits is not None
-        states = orbits.state[orbits.status == 0]
-        angles = look_angles([Horizon.at(site)], np.zeros(len(states), np.intp), states, gps_s - orbits.gps_s)
-        seen = [row for row in zip(orbits.usable, *angles, strict=True) if row[1] >= case.lowest_deg]
+_gsv = lru_cache(maxsize=256)(gsv)
+
+Seen = list[tuple[str, float, float]]  # satellites above the horizon, with their elevations and azimuths
+
+
+def _seen(store: EphemerisStore, site: Site, time: int) -> Seen:
+    orbits = store.at(gps_s := gps_from_utc(time))
+    assert orbits is not None
+    states = orbits.state[orbits.status == 0]
+    angles = look_angles([Horizon.at(site)], np.zeros(len(states), np.intp), states, gps_s - orbits.gps_s)
+    return [row for row in zip(orbits.usable, *(each.tolist() for each in angles), strict=True) if row[1] >= 0]
+
+
+class _Run:
+    """One case's receiver from a cold start, with a station that tracks its angles and one that does not."""
+
+    def __init__(self, engine: Engine, case: Case, start: int) -> None:
+        self.case, self.start = case, start
+        self.truth: dict[int, dict[str, float]] = {start - 1: {}}
+        self.steps: Counter[str] = Counter()
+        self.receiver, self._chance = Receiver(65), random.Random(1)
+        self._reported: dict[str, tuple[int, int]] = {}
+        self.plain, self.tracking = (
+            engine.add(f"{case.name} {on}", Settings(SkySettings(tracking=on, rounding=case.rounding)))
+            for on in (False, True)
+        )
+
+    def cycle(self, elapsed_s: int, site: Site, seen: Seen) -> bytes:
+        case, time, reported = self.case, self.start + elapsed_s, {}
+        before, now = self.truth[time - 1], self.truth.setdefault(time, {})
         for sat, elevation_deg, azimuth_deg in seen:
+            if elevation_deg < case.lowest_deg:
+                continue
+            now[sat] = elevation_deg
+            self.steps[sat] += case.whole(elevation_deg) != case.whole(before.get(sat, elevation_deg))
             turn = int(sat[1:]) * 7 + ord(sat[0]) if case.in_turn else 0
-            if sat not in reported or (elapsed_s + turn) % case.refresh_s == 0:
-                reported[sat] = (
-                    case.whole(abs(elevation_deg + chance.gauss(0, case.noise_deg))),
-                    round(azimuth_deg),
-                )
-        reported = {sat: reported[sat] for sat, *_ in seen}
+            if sat in self._reported and (elapsed_s + turn) % case.refresh_s:
+                reported[sat] = self._reported[sat]
+            else:
+                noise_deg = case.noise_deg and self._chance.gauss(0, case.noise_deg)
+                reported[sat] = case.whole(abs(elevation_deg + noise_deg)), round(azimuth_deg)
+        self._reported = reported
+        self.truth.pop(time - 3, None)
         sky = b"".join(
-            gsv(
+            _gsv(
                 *((int(sat[1:]) + offset, *pair) for sat, pair in reported.items() if sat[0] == system),
                 talker=talker,
             )
-            for system, (talker, offset) in _TALKERS.items()
+            for system, (talker, offset) in ({} if elapsed_s % case.every_s else _TALKERS).items()
         )
         place = f"{_minutes(site.lat_deg):010.5f},N,{_minutes(site.lon_deg):011.5f},E"
-        cycle = rmc(time) + (b"" if elapsed_s % case.every_s else sky) + gga(time, place=place)
-        yield cycle, {sat: elevation_deg for sat, elevation_deg, _ in seen}
+        return rmc(time) + sky + gga(time, place=place)
 
 
 def _minutes(degrees: float) -> float:
@@ -131,38 +156,42 @@ def _errors(message: Slant, true_deg: dict[str, float], steps: Counter[str]) -> 
             )
 
 
-def score(
-    store: EphemerisStore, case: Case, starts: list[int], seconds: int, warm_up_s: int = 900
-) -> tuple[Score, Score, Score]:
-    """Above 5°: of satellites that have stepped three times, of all medium orbits, and of all."""
-    rows: dict[bool, list[Row]] = {False: [], True: []}
+def scores(
+    store: EphemerisStore, cases: Sequence[Case], starts: list[int], seconds: int, warm_up_s: int = 900
+) -> dict[str, tuple[Score, Score, Score]]:
+    """For each case, above 5°: of satellites that have stepped three times, of medium orbits, and of all.
+
+    The cases run side by side in one engine, and every seventh epoch is scored.
+    """
+    rows: dict[str, list[Row]] = {f"{case.name} {on}": [] for case in cases for on in (False, True)}
     for start in starts:
-        engine, receiver, truth = Engine(Observer()), Receiver(65), {start - 1: dict[str, float]()}
-        steps: Counter[str] = Counter()
-        skies = {on: SkySettings(tracking=on, rounding=case.rounding) for on in rows}
-        stations = [engine.add(str(on), Settings(sky)) for on, sky in skies.items()]
-        for elapsed_s, (cycle, true_deg) in enumerate(_cycles(store, case, start, seconds)):
-            before, truth[start + elapsed_s] = truth[start + elapsed_s - 1], true_deg
-            steps.update(
-                sat for sat, deg in true_deg.items() if case.whole(deg) != case.whole(before.get(sat, deg))
-            )
-            for record in receiver.feed(cycle):
-                for station in stations:
-                    engine.take_record(station, record, start + elapsed_s)
-            for message in slants(engine):
-                if elapsed_s >= warm_up_s and elapsed_s % 7 == 0:
-                    errors = _errors(message, truth[round(unix(message.time))], steps)
-                    rows[engine.stations[message.station].settings.sky.tracking] += errors
-    whole, tracked = np.array(rows[False]), np.array(rows[True])
+        engine = Engine(Observer())
+        runs = [_Run(engine, case, start) for case in cases]
+        run_of = {station.id: run for run in runs for station in (run.plain, run.tracking)}
+        for elapsed_s in range(seconds):
+            scored, sites = elapsed_s >= warm_up_s and elapsed_s % 7 == 0, [_site(c, elapsed_s) for c in cases]
+            skies = {site: _seen(store, site, start + elapsed_s) for site in set(sites)}
+            for run, site in zip(runs, sites, strict=True):
+                for record in run.receiver.feed(run.cycle(elapsed_s, site, skies[site])):
+                    assert isinstance(record, Epoch)
+                    for station in (run.plain, run.tracking) if scored else (run.tracking,):
+                        engine.take_record(station, record, start + elapsed_s)
+            for message in slants(engine) if scored else engine.drain()[:0]:
+                run = run_of[message.station]
+                rows[message.station] += _errors(message, run.truth[round(unix(message.time))], run.steps)
+    return {case.name: _three(*(np.array(rows[f"{case.name} {on}"]) for on in (False, True))) for case in cases}
+
+
+def _three(whole: np.ndarray, tracked: np.ndarray) -> tuple[Score, Score, Score]:
     stepped = _score(whole[whole[:, 3] >= 3], tracked[tracked[:, 3] >= 3])
     return stepped, _score(whole[whole[:, 0] == 1], tracked[tracked[:, 0] == 1]), _score(whole, tracked)
 
 
 def _score(whole: np.ndarray, tracked: np.ndarray) -> Score:
     whole_mm, tracked_mm = (1000 * float(np.sqrt(np.mean(each[:, 1] ** 2))) for each in (whole, tracked))
-    return Score(
-        whole_mm, tracked_mm, len(tracked), float(np.mean(np.abs(tracked[:, 1]) <= 2 * tracked[:, 2]))
-    )
+    sigmas = np.abs(tracked[:, 1]) / tracked[:, 2]
+    covered, too_wide = float(np.mean(sigmas <= 2)), float(np.mean(sigmas**2) ** -0.5)
+    return Score(whole_mm, tracked_mm, len(tracked), covered, too_wide)
 
 
 def orbits_of(data: Path) -> EphemerisStore:
@@ -183,4 +212,5 @@ CASES = [
     Case("Satellites listed only from 5°", lowest_deg=5),
     Case("Truncating, and set so", truncates=True, rounding="truncate"),
     Case("Truncating, not yet known", truncates=True, rounding="auto"),
+    Case("Rounding, not yet known", rounding="auto"),
 ]

@@ -8,6 +8,12 @@ from tropostream.engine.results import Observer
 from tropostream.engine.station import Station
 from tropostream.formats.records import Fault
 
+_REMEDY = "put --site (or the station's position) right, or leave it out to use the receiver's own"
+_ADVICE = {
+    "wrong_position": f"those epochs got no corrections: {_REMEDY}",
+    "position suspect": f"the sigmas were widened to cover both positions: {_REMEDY}",
+}
+
 
 def note(text: str) -> None:
     print(f"tropostream: {text}", file=sys.stderr)
@@ -44,3 +50,5 @@ class ProblemSummary(Observer):
         for what, count in self._counts.items():
             detail = self._first[what] and f"{', first' if count > 1 else ''}: {self._first[what]}"
             note(f"{count} × {what}{detail}")
+            if advice := _ADVICE.get(what.partition(" (")[0]):
+                note(advice)

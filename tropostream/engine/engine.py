@@ -3,11 +3,13 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from typing import Concatenate, ParamSpec
+from weakref import WeakValueDictionary
 
 from msgspec.structs import replace
 
 from tropostream.atmosphere.model import MappingFunction
 from tropostream.engine.network.offers import Network, NetworkSettings
+from tropostream.engine.place.doubts import Check, Doubt, misplaced
 from tropostream.engine.results import NewEphemeris, Observer, Result, StationRemoved, ZenithUpdate
 from tropostream.engine.rtk.positioning_engines import PositioningEngine
 from tropostream.engine.rtk.relay import Relay
@@ -73,6 +75,7 @@ class Engine:
         self._observer = observer
         self._network = Network(network or NetworkSettings())
         self._remote: dict[str, tuple[float, Base]] = {}  # other workers' stations, and their messages' times
+        self._senders: WeakValueDictionary[str, Station] = WeakValueDictionary()  # of ephemerides
         self._directions = DirectionFinder()
         self._jobs: dict[Station, Job] = {}
         self._results: list[Result] = []
@@ -124,14 +127,16 @@ class Engine:
         """Anything from a receiver."""
         if isinstance(record, Epoch):
             station.epoch_at = now
-            if record.position is None or self._locate(station, record.position, record.time):
+            if record.position is None or self._locate(station, record.position, record.time, now):
                 self._queue(station, record, now)
         elif isinstance(record, Fault):
             self._observer.fault(station, "gnss", record)
         elif isinstance(record, Position):
-            self._locate(station, record, None)
-        elif station.configured and self.ephemerides.add(record):
-            self._results.append(NewEphemeris(record))
+            self._locate(station, record, None, now)
+        elif station.configured:
+            self._senders[station.id] = station
+            if self.ephemerides.add(record, station.id):
+                self._results.append(NewEphemeris(record, station.id))
 
     def take_reading(self, station: Station, record: Reading | Fault, now: float) -> None:
         """Surface weather. A reading without a time is aged from `now`."""
@@ -170,7 +175,7 @@ class Engine:
 
     def take_remote(self, message: Zenith, time: float, mapping: MappingFunction) -> None:
         """Learn of a configured station that another worker serves."""
-        self._network.hear(message, time)
+        self._offer(message, time)
         self._remote[message.station] = time, remote_base(message, mapping, time)
 
     def forget_remote(self, station_id: str) -> None:
@@ -182,11 +187,12 @@ class Engine:
     @_isolated
     def make_epoch(self, station: Station, time: float, now: float) -> None:
         """An epoch with every satellite that has a usable ephemeris, for a station with no receiver."""
-        orbits = self.ephemerides.at(gps_from_utc(time))
+        orbits = self.ephemerides.at(gps_from_utc(time), station.id)
         self._queue(station, Epoch(time, unplaced(orbits.usable if orbits else ())), now)
 
     def review(self, stations: Iterable[Station], now: float) -> None:
         """Make a zenith message for each station that time or its neighbours have changed."""
+        self._charge_senders(now)
         for station in stations:
             self._review(station, now)
 
@@ -219,6 +225,7 @@ class Engine:
     def _retire(self, station: Station) -> None:
         self._jobs.pop(station, None)
         self._directions.forget(station)
+        self.ephemerides.forget_charge(station.id)
         if station.configured:
             self._network.withdraw(station.id)
 
@@ -247,10 +254,37 @@ class Engine:
         station.zenith = station.delays.zenith(station.id, time)
         station.zenith_at, station.zenith_time = now, time
         if station.configured:
-            self._network.hear(station.zenith, time)
+            self._offer(station.zenith, time)
         self._results.append(ZenithUpdate(station, station.zenith))
 
-    def _locate(self, station: Station, position: Position, time: float | None) -> bool:
+    def _offer(self, message: Zenith, time: float) -> None:
+        if misplaced(message.reason):
+            self._network.withdraw(message.station)
+        else:
+            self._network.hear(message, time)
+
+    @_isolated
+    def _doubt(self, station: Station, check: Check, doubt: Doubt | None, now: float) -> None:
+        """A check has changed its mind, which gives a zenith message at once."""
+        if doubt is not None:
+            self._observer.verdict(station, doubt.verdict)
+        if station.delays is not None:
+            station.delays.set_doubt(check, doubt)
+            if now:  # a replay has no time before its first epoch, which will make the message
+                self._update_zenith(station, max(now, station.zenith_time), now)
+
+    def _charge_senders(self, now: float) -> None:
+        while self.ephemerides.verdicts:
+            sender, verdict = self.ephemerides.verdicts.popitem()
+            if station := self.stations.get(sender) or self._senders.get(sender):
+                self._doubt(station, "ephemeris", Doubt(verdict) if verdict else None, now)
+
+    def _locate(self, station: Station, position: Position, time: float | None, now: float) -> bool:
+        if (check := station.position_check) is not None:
+            check.take(position, now, surveyed=time is None)
+            if check.doubt is not station.doubts.position:
+                self._doubt(station, "position", check.doubt, now)
+            return True
         try:
             station.locate(position, time)
         except DomainError:
@@ -262,25 +296,29 @@ class Engine:
 
     def _queue(self, station: Station, epoch: Epoch, now: float) -> None:
         """Makes the epoch a job for the next batch."""
-        site_delays = station.delays
-        if site_delays is None or not station.is_located(epoch.time):
-            detail = "no position with a height: enable GGA, GNS or RTCM 1005, or give the site"
-            self._observer.dropped(station, "no_position", detail)
+        site_delays, refusal = station.delays, station.refusal(epoch.time)
+        if refusal is not None:
+            self._observer.dropped(station, *refusal)
+            if station.zenith is None and station.position_check:
+                self._update_zenith(station, now, now)
             return
+        assert site_delays is not None
+        if station in self._jobs:  # its arcs must take its epochs in turn
+            self._compute()
+        orbits = self.ephemerides.at(gps_from_utc(epoch.time, epoch.leap), station.id)
+        self._charge_senders(now)
         while station.early:
             self.take_measurements(station, [station.early.popleft()], now)
         if station.zenith is None:
             self._update_zenith(station, now, now)
         delays = site_delays.for_epoch(epoch.time, now)
         base = self._base(station, name, epoch.time, now) if (name := epoch.base or station.base) else None
-        if station in self._jobs:  # its arcs must take its epochs in turn
-            self._compute()
         self._jobs[station] = Job(
             station=station,
             epoch=epoch,
             delays=delays,
             ages_s=delays.ages_s(site_delays.weather_clock(epoch.time, now)),
-            orbits=self.ephemerides.at(gps_from_utc(epoch.time, epoch.leap)),
+            orbits=orbits,
             arrived=now,
             base=base,
         )
@@ -312,6 +350,10 @@ class Engine:
 
     def _answer(self, jobs: list[Job]) -> None:
         directions = self._directions.find(jobs)
+        for at, doubt in directions.sky_doubts.items():  # the epoch that shows a fault carries its verdict
+            job = jobs[at]
+            self._doubt(job.station, "sky", doubt, job.arrived)
+            jobs[at] = replace(job, delays=job.delays.with_sky(doubt))
         if (batch := slant_batch(jobs, directions, self._observer)).epochs:
             self._results.append(batch)
         for reason, count in directions.ignored.items():
@@ -325,6 +367,6 @@ def _zenith_stands(station: Station, delays: SiteDelays, now: float) -> bool:
         return False
     if station.zenith_time <= now <= delays.chain.steady_until:
         return True
-    estimate = delays.chain.estimate(Clocks.both(now))
+    estimate = delays.estimate(Clocks.both(now))
     same = estimate.source == last.source and estimate.qc == last.qc
     return same and abs(estimate.ztd_m - last.ztd_m) <= _NEWS_M

@@ -60,9 +60,10 @@ class SlantBatch(Struct, frozen=True, kw_only=True):
 
 
 class NewEphemeris(Struct, frozen=True):
-    """A configured station's stream has brought one that was not known."""
+    """A configured station's stream has brought one that few or no other streams have."""
 
     ephemeris: Ephemeris
+    sender: str  # that station's id
 
 
 class StationRemoved(Struct, frozen=True):

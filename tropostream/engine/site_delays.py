@@ -3,7 +3,7 @@
 import math
 
 from msgspec import Struct
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from tropostream.atmosphere.common.vapour import precipitable_water_mm
 from tropostream.atmosphere.mapping.fraction import Coefficients, Gradients
@@ -15,6 +15,7 @@ from tropostream.atmosphere.slant_model import (
     between,
     coefficients_at,
 )
+from tropostream.engine.place.doubts import Check, Doubt, Doubts, misplaced
 from tropostream.engine.zenith.chain import Chain
 from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
 from tropostream.engine.zenith.profile import NewProfiles, Profiles
@@ -56,6 +57,19 @@ class Delays(Struct, frozen=True, kw_only=True):
     model: SlantModel
     ordinary: SlantModel
     summary: Summary
+    doubts: Doubts
+
+    @property
+    def misplaced(self) -> bool:
+        return misplaced(self.estimate.reasons)
+
+    def with_sky(self, doubt: Doubt | None) -> "Delays":
+        """The same numbers, with the verdict that their own epoch has brought."""
+        was, shown = self.estimate, doubt or self.doubts.ephemeris
+        qc, reasons = ({k: v for k, v in each.items() if k != "sky"} for each in (was.qc, was.reasons))
+        estimate = replace(was, qc=qc, reasons=reasons)
+        estimate = estimate.with_verdict(shown.verdict) if shown else estimate
+        return replace(self, estimate=estimate, doubts=replace(self.doubts, sky=doubt))
 
     def ages_s(self, weather_time: float) -> dict[str, float]:
         """Negative where a reading is newer than the epoch that it serves."""
@@ -70,6 +84,7 @@ class Base(Struct, frozen=True, kw_only=True):
     horizon: Horizon
     ordinary: SlantModel
     summary: Summary | Zenith  # the message, if another worker serves it
+    misplaced: bool
 
 
 class _Cached(Struct, frozen=True, kw_only=True):
@@ -82,7 +97,7 @@ class _Cached(Struct, frozen=True, kw_only=True):
 
 
 class SiteDelays:
-    """Owns a station's chain. Raises DomainError where the site is outside the models."""
+    """Owns a station's chain and its doubts. Raises DomainError where the site is outside the models."""
 
     __slots__ = (
         "_cached",
@@ -94,10 +109,12 @@ class SiteDelays:
         "_names",
         "_served_time",
         "chain",
+        "doubts",
     )
 
     def __init__(self, chain: Chain, model: Model) -> None:
         self.chain = chain
+        self.doubts = Doubts()
         self._model = model
         self._names = ModelNames(model.settings.zenith, model.settings.weather, model.settings.fallback)
         self._fraction, self._horizon = model.mapping.at(chain.site), Horizon.at(chain.site)
@@ -109,6 +126,13 @@ class SiteDelays:
         fraction = self._model.mapping.at(site)
         self.chain.move(site)
         self._fraction, self._horizon, self._mapping_for = fraction, Horizon.at(site), math.nan
+
+    def set_doubt(self, check: Check, doubt: Doubt | None) -> None:
+        self.doubts, self._cached = replace(self.doubts, **{check: doubt}), None
+
+    def estimate(self, at: Clocks) -> ZenithEstimate:
+        """The doubts come after the whole chain, so that no source can narrow a sigma that they widen."""
+        return self.doubts.applied(self.chain.estimate(at))
 
     def take_profiles(self, traced: list[TracedProfile], site: Site, now: float | None) -> None:
         """`now` is None in a replay. Live, they are eased in from now, by the weather clock."""
@@ -143,6 +167,7 @@ class SiteDelays:
     def zenith(self, station_id: str, time: float) -> Zenith:
         """The zenith message for exactly this time."""
         estimate, own = self.chain.estimate_to_publish(time)
+        estimate = self.doubts.applied(estimate)
         delays, site = self._delays(estimate, time), self.chain.site
         return Zenith(
             v=1,
@@ -163,7 +188,7 @@ class SiteDelays:
             height_m=round(site.height_m, 3),
             geoid_m=round(site.geoid_m, 3),
             pwv_mm=round(precipitable_water_mm(estimate.zwd_m, estimate.temperature_c), 2),
-            own=own.as_own(),
+            own=None if delays.misplaced else own.as_own(),
         )
 
     def _work_out(self, at: Clocks) -> _Cached:
@@ -171,7 +196,7 @@ class SiteDelays:
         epoch_step_s = self.chain.step_s(at)
         weather_step_s = min(epoch_step_s, _WEATHER_STEP_S)
         start = Clocks(epoch=_floor(at.epoch, epoch_step_s), weather=_floor(at.weather, weather_step_s))
-        delays = self._delays(self.chain.estimate(start), start.epoch)
+        delays = self._delays(self.estimate(start), start.epoch)
         last_step = _floor(max(start.weather, self.chain.steady_until), weather_step_s)
         end = Clocks(epoch=start.epoch + epoch_step_s, weather=last_step + weather_step_s)
         return _Cached(delays=delays, revision=self.chain.revision, start=start, end=end)
@@ -217,6 +242,7 @@ class SiteDelays:
             model=model,
             ordinary=ordinary,
             summary=summary,
+            doubts=self.doubts,
         )
 
 

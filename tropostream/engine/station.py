@@ -7,6 +7,8 @@ from typing import Protocol
 from msgspec import Struct
 
 from tropostream.engine.network.offers import Network
+from tropostream.engine.place.doubts import Doubts
+from tropostream.engine.place.position_check import PositionCheck
 from tropostream.engine.settings import Settings, site_at
 from tropostream.engine.site_delays import Base, Delays, SiteDelays
 from tropostream.engine.sky.ephemerides import Orbits
@@ -43,6 +45,7 @@ class Station:
         "early",
         "epoch_at",
         "id",
+        "position_check",
         "settings",
         "zenith",
         "zenith_at",
@@ -56,8 +59,10 @@ class Station:
         self.base = settings.base
         self._network = network
         self.delays: SiteDelays | None = None  # until its position is known
+        self.position_check: PositionCheck | None = None  # for a configured position
         if settings.site is not None:
             self.delays = SiteDelays(self.new_chain(settings.site), settings.model)
+            self.position_check = PositionCheck(settings.site)
         self.early: deque[Measurement] | None = None  # input that came before the position
         self.epoch_at: float | None = None  # when the last epoch arrived
         self.zenith: Zenith | None = None  # the last zenith message
@@ -75,6 +80,10 @@ class Station:
         """Whether it has taken any weather or GNSS delay."""
         return self.delays is not None and self.delays.chain.has_input
 
+    @property
+    def doubts(self) -> Doubts:
+        return self.delays.doubts if self.delays else Doubts()
+
     def new_chain(self, site: Site) -> Chain:
         return Chain(self.id, site, self.settings, self._network, configured=self.configured)
 
@@ -85,6 +94,7 @@ class Station:
             self._located_time = -math.inf
         else:
             self.delays.keep_profiles(before)
+            self.delays.doubts = before.doubts
 
     def locate(self, position: Position, time: float | None) -> None:
         """Follow the receiver, unless the position is configured. A surveyed position has no `time`.
@@ -105,6 +115,14 @@ class Station:
     def is_located(self, time: float) -> bool:
         """Whether its position, if it has one, is recent enough for an epoch at this time."""
         return self._located_time is None or abs(time - self._located_time) <= POSITION_LIFE_S
+
+    def refusal(self, time: float) -> tuple[str, str] | None:
+        """The reason and the detail, if its position does not allow an epoch at this time to be answered."""
+        if self.delays is None or not self.is_located(time):
+            return "no_position", "no position with a height: enable GGA, GNS or RTCM 1005, or give the site"
+        if (doubt := self.delays.doubts.position) and doubt.verdict.status == "rejected":
+            return "wrong_position", doubt.verdict.detail
+        return None
 
 
 class Job(Struct, frozen=True, kw_only=True):

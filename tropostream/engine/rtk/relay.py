@@ -116,18 +116,19 @@ class Relay:
     def _step(self, rovers: Sequence[RtkRover], gps_s: float | None, now: float) -> slew.Step:
         elapsed_s = abs(gps_s - self.epoch_s) if gps_s and self.epoch_s else 0.0
         base = _antenna(self.base, self._base_cache, gps_s, now)
-        orbits = None if gps_s is None else self._ephemerides.at(gps_s)
+        orbits = None if gps_s is None else self._ephemerides.at(gps_s, self._base_id)
         sats = slew.correctable(base, orbits, gps_s or 0.0, self.base.settings.sky.elevation_mask_deg)
         slews, aims = [rover.slew for rover in rovers], [rover.aim(base) for rover in rovers]
         return slew.step(slews, aims, orbits, gps_s or 0.0, sats, elapsed_s, self._slew_m_per_s)
 
 
 def _antenna(station: Station, cache: AntennaCache, gps_s: float | None, now: float) -> Antenna | None:
-    """None without a position, or outside either model."""
+    """None without a position, with one that is in doubt, or outside either model."""
     if station.delays is None:
         return None
     time = now if gps_s is None else utc_from_gps(gps_s)[0]
     try:
-        return cache.antenna(station.delays.for_epoch(time, now), time, on_baseline=True)
+        delays = station.delays.for_epoch(time, now)
+        return None if delays.misplaced else cache.antenna(delays, time, on_baseline=True)
     except DomainError:
         return None

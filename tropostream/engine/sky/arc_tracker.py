@@ -11,15 +11,17 @@ from numpy.typing import NDArray
 
 from tropostream.engine.sky import arc_filter
 from tropostream.engine.sky.arc_filter import ORDER, UNIT_S, Floats
-from tropostream.engine.sky.ephemerides import SATELLITES, orbit_class
+from tropostream.engine.sky.ephemerides import SATELLITES
+from tropostream.engine.sky.orbit_class import GEOSTATIONARY, INCLINED, MEDIUM, UNKNOWN
 from tropostream.engine.sky.receiver_habits import ReceiverHabits
 
 Ints = NDArray[np.intp]
 
 # The columns of `ArcTable.arcs`: the last whole degree, when it was last reported, when the row was last used
-# (by the host's clock), when that degree was entered, the last half degree crossed and when, and the pace.
-REPORTED, SEEN_AT, USED_AT, ENTERED_AT, BOUNDARY, CROSSED_AT, PACE = range(7)
-STATE = slice(7, 7 + ORDER)
+# (by the host's clock), when that degree was entered, the class of orbit that the arc has shown, the last
+# half degree crossed and when, and the pace.
+REPORTED, SEEN_AT, USED_AT, ENTERED_AT, CLASS, BOUNDARY, CROSSED_AT, PACE = range(8)
+STATE = slice(8, 8 + ORDER)
 VARIANCE_TERMS = slice(STATE.stop, STATE.stop + 2 * ORDER)
 
 FORGET_S = 600.0  # an arc that has not been reported for this long starts afresh
@@ -92,10 +94,12 @@ _WELL_KNOWN_DEG = 0.05
 _EDGE_DEG = 0.499  # so that a tracked elevation still rounds to the reported one
 _NODES = (np.arange(6)[:, None] + 0.5) / 6
 
-# How fast each satellite crosses the sky, where 1 is a medium orbit. An arc that proves faster overrules it.
-_PACE = np.array(
-    [{"medium": 1.0, "inclined": 0.4, "geostationary": 0.03}[orbit_class(sat)] for sat in SATELLITES]
-)
+# How fast each class of orbit crosses the sky. An arc that proves faster overrules it.
+_PACE = np.zeros(UNKNOWN + 1)
+_PACE[[MEDIUM, INCLINED, GEOSTATIONARY, UNKNOWN]] = 1.0, 0.4, 0.03, 1.0
+# What an arc shows of an unknown class. Only a medium orbit crosses a degree in under 200 s, and none stays
+# in one for an hour. A satellite that stays for three hours is geostationary.
+_MEDIUM_WITHIN_S, _HIGH_AFTER_S, _STILL_AFTER_S = 200.0, 3600.0, 10800.0
 
 
 class Reports(Struct, frozen=True):
@@ -105,6 +109,7 @@ class Reports(Struct, frozen=True):
     owner: Ints
     slot: Ints
     sat: Ints
+    classes: NDArray[np.int8]  # of their orbits, as far as ephemerides and the systems say
     time: Floats  # of the epoch
     age_s: Floats
     elevation_deg: Floats
@@ -147,6 +152,12 @@ class Tracker:
         # Scatter in the times of the steps may hide a lag, which moves them all one way. So it counts thrice.
         return centre + offset, np.sqrt(variance + 3 * noise_deg**2)
 
+    def classes(self, reports: Reports, now: float) -> NDArray[np.int8]:
+        """The classes of reports that have just been followed, with what their arcs show of unknown ones."""
+        arcs = self.table.arcs[self.table.rows(reports.slot, reports.sat, now)]
+        shown = _shown_class(arcs[:, CLASS], arcs[:, SEEN_AT] - arcs[:, ENTERED_AT])
+        return np.where(reports.classes == UNKNOWN, shown, reports.classes).astype(np.int8)
+
     def _take_news(self, reports: Reports, news: Ints, rows: Ints, seen_at: Floats, gap_s: Floats) -> None:
         """A step of one degree is a crossing. Any other change starts the arc afresh."""
         arcs, reported = self.table.arcs, reports.elevation_deg[news]
@@ -154,10 +165,11 @@ class Tracker:
         crossing = (np.abs(step) == 1) & (gap_s > 0) & (gap_s <= _LONGEST_WINDOW_S)
         if crossing.any():
             receivers = [reports.receivers[owner] for owner in reports.owner[news[crossing]].tolist()]
-            parts = rows, seen_at, gap_s, step, _PACE[reports.sat[news]]
+            parts = rows, seen_at, gap_s, step, reports.classes[news]
             self._cross(receivers, *(part[crossing] for part in parts))
         if not crossing.all():
             arcs[rows[~crossing], BOUNDARY : VARIANCE_TERMS.stop] = np.nan
+            arcs[rows[~crossing], CLASS] = UNKNOWN
         arcs[rows, REPORTED], arcs[rows, ENTERED_AT] = reported, seen_at
 
     def _cross(
@@ -167,7 +179,7 @@ class Tracker:
         seen_at: Floats,
         gap_s: Floats,
         step: Floats,
-        usual_pace: Floats,
+        classes: NDArray[np.int8],
     ) -> None:
         """Gives each arc's filter one measurement: it was at the half degree, midway between two reports.
 
@@ -189,7 +201,11 @@ class Tracker:
 
         # A satellite that has stayed long in one degree cannot be fast.
         stay_s = seen_at - arcs[:, ENTERED_AT]
-        shown_pace = np.where(np.abs(boundary - arcs[:, BOUNDARY]) == 1, 1 / stay_s / _USUAL_DEG_PER_S, 0)
+        right_across = np.abs(boundary - arcs[:, BOUNDARY]) == 1
+        brisk = right_across & (stay_s + window_s < _MEDIUM_WITHIN_S)
+        arcs[:, CLASS] = np.where(brisk, MEDIUM, _shown_class(arcs[:, CLASS], stay_s))
+        usual_pace = _PACE[np.where(classes == UNKNOWN, arcs[:, CLASS].astype(np.int8), classes)]
+        shown_pace = np.where(right_across, 1 / stay_s / _USUAL_DEG_PER_S, 0)
         pace = np.minimum(np.maximum(usual_pace, shown_pace), 1)
         speed = 1 / (1 / (pace * _USUAL_DEG_PER_S) + stay_s) * per_degree * UNIT_S
         slope = np.where(np.isnan(elapsed_s), speed, np.abs(state[:, 1])) / UNIT_S
@@ -215,6 +231,11 @@ class Tracker:
         arcs[:, BOUNDARY], arcs[:, CROSSED_AT], arcs[:, PACE] = boundary, crossed_at, pace
         arcs[:, STATE], arcs[:, VARIANCE_TERMS] = state, arc_filter.variance_terms(covariance, pace)
         table.arcs[rows], table.covariance[rows] = arcs, covariance
+
+
+def _shown_class(before: Floats, stay_s: Floats) -> Floats:
+    high = np.where(stay_s > _STILL_AFTER_S, GEOSTATIONARY, INCLINED)
+    return np.where((stay_s > _HIGH_AFTER_S) & (before != GEOSTATIONARY), high, before)
 
 
 def _within(mean: Floats, sigma: Floats, half: Floats) -> tuple[Floats, Floats]:

@@ -1,33 +1,32 @@
 """The one store of broadcast ephemerides, and the satellites' positions from it."""
 
-from bisect import bisect_left, insort
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 from numpy.typing import NDArray
 
+from tropostream.engine.qc.verdict import Verdict
+from tropostream.engine.sky import orbit_class
+from tropostream.engine.sky.ephemeris_vote import FILE, Ruling, Words, rule, verdicts, without_habitual
+from tropostream.engine.sky.witnesses import Witnesses
 from tropostream.geodesy.orbits import Ephemeris, states
 from tropostream.geodesy.times import HOUR_S, WEEK_S, nearest
 
 SATELLITES = [f"{system}{number:02d}" for system in "GRECJIS" for number in range(100)]
 INDEX = {sat: index for index, sat in enumerate(SATELLITES)}
+CLASSES_BY_SYSTEM = orbit_class.of_systems(SATELLITES)
 
-USABLE, MISSING, STALE, UNHEALTHY, DISAGREES = range(5)
-STATUS_NAMES = "usable", "missing", "stale", "unhealthy", "disagrees"
+USABLE, MISSING, STALE, UNHEALTHY, DISAGREES, DISPUTED = range(6)
+STATUS_NAMES = "usable", "missing", "stale", "unhealthy", "disagrees", "disputed"
 
 LIVE_KEEP = 320  # for each satellite: two days of Galileo's, which change fastest
 _NODE_S = 4.0  # positions are computed this often; a straight line between is good to about a metre
+_SITTING_S = 120.0  # the senders are compared this often, and whenever one of them has news
 _MOST_NODES = 64
 _DATING_HOURS = 4
-
-
-def orbit_class(sat: str) -> str:
-    """Medium, inclined geosynchronous or geostationary, as the numbers were assigned in 2025."""
-    beidou = int(sat[1:]) if sat[0] == "C" else 0
-    if sat[0] == "S" or 1 <= beidou <= 5 or beidou >= 59:
-        return "geostationary"
-    return "inclined" if sat[0] in "JI" or beidou in (6, 7, 8, 9, 10, 13, 16, 38, 39, 40) else "medium"
+_CLASS_LIFE_S = WEEK_S  # an ephemeris that is too old for a direction still gives the kind of orbit
 
 
 class Orbits(Struct, frozen=True, eq=False):
@@ -37,36 +36,50 @@ class Orbits(Struct, frozen=True, eq=False):
     state: NDArray[np.float64]  # position and velocity; NaN unless usable
     status: NDArray[np.int8]
     usable: list[str]
+    classes: NDArray[np.int8]  # of `orbit_class`
+
+
+class _Sitting(Struct):
+    """The comparison of the senders at one time. `rulings` is None when some sender has had news since."""
+
+    heard: dict[str, tuple[Words, Ruling]] = field(default_factory=dict)  # each satellite by itself
+    rulings: dict[str, Ruling] | None = None
+    dissenters: frozenset[str] = frozenset()  # the senders that go by their own word on some satellite
 
 
 class EphemerisStore:
-    """Keeps the last `keep` ephemerides to arrive for each satellite; None keeps all."""
+    """Keeps each satellite's last `keep` ephemerides from files, and fewer of a stream's; None keeps all.
+
+    `verdicts` has what is newly held against each sender, or None where it is cleared. Its reader empties it.
+    """
 
     def __init__(self, keep: int | None = LIVE_KEEP) -> None:
+        self.verdicts: dict[str, Verdict | None] = {}
         self._keep = keep
-        self._by_sat: dict[str, dict[float, Ephemeris]] = {}
-        self._times: dict[str, list[float]] = {}
+        self._by_sat: dict[str, Witnesses] = {}
         self._hours: Counter[int] = Counter()
-        self._nodes: dict[float, Orbits] = {}
+        self._sittings: dict[float, _Sitting] = {}
+        self._nodes: dict[tuple[float, str | None], Orbits] = {}
         self._weeks: dict[int, list[float]] = {}
+        self._charged: dict[str, tuple[str, float]] = {}  # by sender: the reason, and the time of the sitting
 
-    def add(self, ephemeris: Ephemeris) -> bool:
-        """Whether it was new. Of two for one time, the first stands unless the second is unhealthy."""
-        toe_s, held = ephemeris.toe_s, self._by_sat.setdefault(ephemeris.sat, {})
-        times = self._times.setdefault(ephemeris.sat, [])
-        if toe_s not in held:
-            insort(times, toe_s)
-            self._hours[int(toe_s // HOUR_S)] += 1
-        elif ephemeris.healthy or not held[toe_s].healthy:
+    def add(self, ephemeris: Ephemeris, sender: str = FILE) -> bool:
+        """Whether it is news for other workers. `sender` is the id of the station whose stream brought it."""
+        if (witnesses := self._by_sat.get(ephemeris.sat)) is None:
+            witnesses = self._by_sat[ephemeris.sat] = Witnesses(self._keep, self._hours)
+        if not witnesses.add(ephemeris, sender):
             return False
-        held[toe_s] = ephemeris
-        if self._keep is not None and len(held) > self._keep:
-            oldest = held.pop(next(iter(held))).toe_s
-            times.remove(oldest)
-            self._hours -= Counter([int(oldest // HOUR_S)])
+        for sitting in self._sittings.values():
+            sitting.heard.pop(ephemeris.sat, None)
+            sitting.rulings = None
         self._nodes.clear()
         self._weeks.clear()
-        return True
+        return witnesses.is_news(ephemeris)
+
+    def forget_charge(self, sender: str) -> None:
+        """For a station that is replaced: what still holds against it is then given again."""
+        if self._charged.pop(sender, None):
+            self._sittings.clear()
 
     def weeks(self, time_of_week_s: float) -> list[float]:
         """The GPS times with this time of week that have ephemerides within a few hours."""
@@ -77,36 +90,73 @@ class EphemerisStore:
         return [start + time_of_week_s % HOUR_S for start in self._weeks[hour]]
 
     def nearest(self, sat: str, gps_s: float) -> Ephemeris | None:
-        """However old or unhealthy."""
-        if not (times := self._times.get(sat)):
-            return None
-        at = bisect_left(times, gps_s)
-        return self._by_sat[sat][min(times[max(at - 1, 0) : at + 1], key=lambda toe_s: abs(toe_s - gps_s))]
+        """From any sender, however old or unhealthy."""
+        return self._by_sat[sat].nearest(gps_s) if sat in self._by_sat else None
 
-    def at(self, gps_s: float) -> Orbits | None:
-        """Computed once for all stations. None while the store is empty."""
+    def at(self, gps_s: float, station_id: str | None = None) -> Orbits | None:
+        """Computed once for all stations but those in a dispute. None while the store is empty."""
         if not self._by_sat:
             return None
         node_s = round(gps_s / _NODE_S) * _NODE_S
-        if node_s not in self._nodes:
+        sitting = self._sitting(round(node_s / _SITTING_S) * _SITTING_S)
+        key = node_s, station_id if station_id in sitting.dissenters else None
+        if key not in self._nodes:
             if len(self._nodes) >= _MOST_NODES:
                 del self._nodes[next(iter(self._nodes))]
-            self._nodes[node_s] = self._compute(node_s)
-        return self._nodes[node_s]
+            self._nodes[key] = self._compute(sitting.rulings or {}, *key)
+        return self._nodes[key]
 
-    def _compute(self, gps_s: float) -> Orbits:
-        status = np.full(len(SATELLITES), MISSING, np.int8)
+    def _sitting(self, gps_s: float) -> _Sitting:
+        if (sitting := self._sittings.get(gps_s)) is None:
+            if len(self._sittings) >= _MOST_NODES:
+                del self._sittings[next(iter(self._sittings))]
+            sitting = self._sittings[gps_s] = _Sitting()
+        if sitting.rulings is None:
+            for sat, witnesses in self._by_sat.items():
+                if sat not in sitting.heard and not witnesses.only_filed:
+                    said = witnesses.words(gps_s, _SITTING_S / 2)
+                    sitting.heard[sat] = said, rule(said, gps_s)
+            heard = [(sat, *both) for sat, both in sorted(sitting.heard.items())]
+            words = {sat: said for sat, said, _ in heard if said.of or said.erratic}
+            rulings = {sat: ruling for sat, _, ruling in heard if sat in words}
+            if any(ruling.charges for ruling in rulings.values()):
+                rulings = without_habitual(words, rulings, gps_s)
+            sitting.rulings = rulings
+            sitting.dissenters = frozenset(sender for ruling in rulings.values() for sender in ruling.own)
+            self._charge(verdicts(rulings), gps_s)
+        return sitting
+
+    def _charge(self, found: Mapping[str, Verdict], gps_s: float) -> None:
+        """A sitting at an earlier time, as for an old log that is being played, clears nobody."""
+        for sender, verdict in found.items():
+            if self._charged.get(sender, ("", 0.0))[0] != verdict.reason:
+                self.verdicts[sender] = verdict
+            self._charged[sender] = verdict.reason, gps_s
+        for sender in self._charged.keys() - found.keys():
+            if gps_s >= self._charged[sender][1]:
+                del self._charged[sender]
+                self.verdicts[sender] = None
+
+    def _compute(self, rulings: Mapping[str, Ruling], gps_s: float, sender: str | None) -> Orbits:
+        status, classes = np.full(len(SATELLITES), MISSING, np.int8), CLASSES_BY_SYSTEM.copy()
         usable = []
         for sat in sorted(self._by_sat, key=INDEX.__getitem__):
-            ephemeris = self.nearest(sat, gps_s)
-            if ephemeris is None or abs(gps_s - ephemeris.toe_s) > ephemeris.valid_s:
-                status[INDEX[sat]] = STALE
+            index, ruling = INDEX[sat], rulings.get(sat)
+            ephemeris = ruling.own.get(sender or "", ruling.common) if ruling else self.nearest(sat, gps_s)
+            if ephemeris is None:
+                status[index] = DISPUTED
+                continue
+            age_s = abs(gps_s - ephemeris.toe_s)
+            if sat[0] in "CJI" and age_s < _CLASS_LIFE_S:
+                classes[index] = orbit_class.of_ephemeris(ephemeris)
+            if age_s > ephemeris.valid_s:
+                status[index] = STALE
             elif not ephemeris.healthy:  # an older, healthy one may be from before a manoeuvre
-                status[INDEX[sat]] = UNHEALTHY
+                status[index] = UNHEALTHY
             else:
-                status[INDEX[sat]] = USABLE
+                status[index] = USABLE
                 usable.append(ephemeris)
         state = np.full((len(SATELLITES), 6), np.nan)
         if usable:
             state[status == USABLE] = states(usable, gps_s)
-        return Orbits(gps_s, state, status, [ephemeris.sat for ephemeris in usable])
+        return Orbits(gps_s, state, status, [ephemeris.sat for ephemeris in usable], classes)

@@ -9,7 +9,7 @@ from tropostream.atmosphere.slant_model import slants_m
 from tropostream.engine.results import METHOD_NAMES, Observer, SlantBatch, SlantEpoch
 from tropostream.engine.sky.ephemerides import INDEX
 from tropostream.engine.slant.differences import differences
-from tropostream.engine.slant.directions import Directions
+from tropostream.engine.slant.sightings import Directions
 from tropostream.engine.station import Job
 
 _ABSURD_M = 9000.0  # a mapping function near its pole, or a sigma that says nothing
@@ -46,10 +46,14 @@ def slant_batch(jobs: Sequence[Job], found: Directions, observer: Observer) -> S
         if silent:
             present = set(sat[start:stop].tolist())
             silent = [each for each in silent if INDEX[each] in present]
-        if job.base:
+        if job.base and (job.base.misplaced or job.delays.misplaced):
+            detail = f"no differences while its own position, or that of {job.base.name!r}, is in doubt"
+            observer.dropped(job.station, "doubtful_baseline", detail)
+        elif job.base:
             its = slice(start, stop)
             angles = elevation_deg[its], azimuth_deg[its], error_deg[its]
-            against_base = differences(job.delays, job.base, job.epoch.time, sat[its], angles, slant_m[its])
+            sats = sat[its], found.classes[served[its]]
+            against_base = differences(job.delays, job.base, job.epoch.time, sats, angles, slant_m[its])
         epochs.append(
             SlantEpoch(
                 job=job,

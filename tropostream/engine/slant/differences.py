@@ -1,6 +1,6 @@
 """A rover's delays against its base's: the single and double differences that RTK needs.
 
-With m a satellite's mapping factor, σ the sigma of the difference at zenith, and a the error from its angle,
+With m a satellite's mapping factor, σ the sigma of the difference at zenith, and a the error from its angles,
 
     single: σ₁² = (m·σ)² + a²        double: σ₂² = ((m − m_reference)·σ)² + a²
 
@@ -25,21 +25,25 @@ from tropostream.atmosphere.slant_model import (
     slants_m,
 )
 from tropostream.engine.network import kriging
+from tropostream.engine.place.doubts import misplaced
 from tropostream.engine.site_delays import Base, Delays
-from tropostream.engine.sky.ephemerides import SATELLITES, orbit_class
+from tropostream.engine.sky.ephemerides import SATELLITES
+from tropostream.engine.sky.orbit_class import GEOSYNCHRONOUS_RADIUS_M, MEDIUM, MEDIUM_RADIUS_M, UNKNOWN
 from tropostream.formats.messages import RAYTRACE, Differences, Zenith
 from tropostream.geodesy.look_angles import Horizon, look_angles
 from tropostream.geodesy.site import Site
 
-_MEDIUM_RADIUS_M = {"G": 26_560e3, "R": 25_510e3, "E": 29_600e3, "C": 27_906e3}
-_RADIUS_M = np.array(
-    [_MEDIUM_RADIUS_M[sat[0]] if orbit_class(sat) == "medium" else 42_164e3 for sat in SATELLITES]
-)
+_LOW_RADIUS_M = np.array([MEDIUM_RADIUS_M.get(sat[0], GEOSYNCHRONOUS_RADIUS_M) for sat in SATELLITES])
 
 
 def local_base(name: str, delays: Delays) -> Base:
     return Base(
-        name=name, site=delays.site, horizon=delays.horizon, ordinary=delays.ordinary, summary=delays.summary
+        name=name,
+        site=delays.site,
+        horizon=delays.horizon,
+        ordinary=delays.ordinary,
+        summary=delays.summary,
+        misplaced=delays.misplaced,
     )
 
 
@@ -57,23 +61,42 @@ def remote_base(message: Zenith, function: MappingFunction, time: float) -> Base
         zhd_m=message.zhd_m, zwd_m=message.zwd_m, zhd_sigma_m=0.0, zwd_sigma_m=message.ztd_sigma_m
     )
     model = SlantModel(function, coefficients, zenith, gradients)
-    return Base(name=message.station, site=site, horizon=Horizon.at(site), ordinary=model, summary=message)
+    return Base(
+        name=message.station,
+        site=site,
+        horizon=Horizon.at(site),
+        ordinary=model,
+        summary=message,
+        misplaced=misplaced(message.reason),
+    )
 
 
 def differences(
     rover: Delays,
     base: Base,
     time: float,
-    sat: NDArray[np.intp],
+    sats: tuple[NDArray[np.intp], NDArray[np.int8]],
     angles: tuple[Array, Array, Array],
     slant_m: Array,
 ) -> Differences:
-    """`angles` are the rover's elevations, its azimuths and the elevations' sigmas. `slant_m` is its own."""
-    (elevation_deg, azimuth_deg, error_deg), owner = angles, np.zeros(len(sat), np.intp)
-    states = _on_lines_of_sight(rover.horizon, sat, elevation_deg, azimuth_deg)
-    base_deg, base_azimuth_deg = look_angles([base.horizon], owner, states, 0.0)
-    base_deg[base_deg < max(base.ordinary.function.lowest_deg, 1.0)] = np.nan
-    base_m, _ = slants_m([base.ordinary], owner, base_deg, base_azimuth_deg, 0.0)
+    """`sats` are the satellites and their orbits' classes, and `slant_m` the rover's own delays.
+
+    `angles` are the rover's elevations, its azimuths and the elevations' sigmas.
+    """
+    (sat, classes), (elevation_deg, azimuth_deg, error_deg) = sats, angles
+    owner = np.zeros(len(sat), np.intp)
+
+    def at_base_m(low: NDArray[np.bool_]) -> Array:
+        radius_m = np.where(low, _LOW_RADIUS_M[sat], GEOSYNCHRONOUS_RADIUS_M)
+        states = _on_lines_of_sight(rover.horizon, radius_m, elevation_deg, azimuth_deg)
+        base_deg, base_azimuth_deg = look_angles([base.horizon], owner, states, 0.0)
+        base_deg[base_deg < max(base.ordinary.function.lowest_deg, 1.0)] = np.nan
+        return slants_m([base.ordinary], owner, base_deg, base_azimuth_deg, 0.0)[0]
+
+    base_m, from_radius_m = at_base_m(classes == MEDIUM), np.zeros(len(sat))
+    if (classes == UNKNOWN).any():  # midway between the two heights that it may have
+        from_radius_m = (at_base_m((classes == MEDIUM) | (classes == UNKNOWN)) - base_m) / 2
+        base_m += from_radius_m
     if rover.ordinary is not rover.model:
         slant_m, _ = slants_m([rover.ordinary], owner, elevation_deg, azimuth_deg, 0.0)
     single_m, factor = slant_m - base_m, slant_m / (rover.summary.zhd_m + rover.summary.zwd_m)
@@ -81,6 +104,7 @@ def differences(
     # An error δε changes a slant by m·cos ε·δε of itself. It changes a difference by up to twice that share,
     # because a difference that comes from the two ends' unequal elevations goes as m².
     from_angle_m = 2 * np.abs(single_m) * factor * np.cos(np.radians(elevation_deg)) * np.radians(error_deg)
+    from_angle_m = np.hypot(from_angle_m, from_radius_m)
     top = int(elevation_deg.argmax())
     double_sigma_m = np.hypot((factor - factor[top]) * zenith_sigma_m, from_angle_m)
     double_sigma_m[top] = 0.0
@@ -97,9 +121,7 @@ def differences(
     )
 
 
-def _on_lines_of_sight(
-    rover: Horizon, sat: NDArray[np.intp], elevation_deg: Array, azimuth_deg: Array
-) -> Array:
+def _on_lines_of_sight(rover: Horizon, radius_m: Array, elevation_deg: Array, azimuth_deg: Array) -> Array:
     """Each satellite's state, if it stood still where the rover sees it, at its orbit's radius.
 
     An error in the rover's angle is then the base's too, and all but cancels in their difference.
@@ -120,7 +142,7 @@ def _on_lines_of_sight(
     )
     site_m = np.array(rover.position_m)
     along_m = line @ site_m
-    range_m = np.sqrt(along_m**2 + _RADIUS_M[sat] ** 2 - site_m @ site_m) - along_m
+    range_m = np.sqrt(along_m**2 + radius_m**2 - site_m @ site_m) - along_m
     return np.hstack([site_m + line * range_m[:, None], np.zeros_like(line)])
 
 
