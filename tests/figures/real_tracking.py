@@ -1,7 +1,7 @@
 """How well the sigma of a tracked elevation fits a real receiver's log that has no ephemerides.
 
 The truth is a smooth curve through all of an arc's steps, later ones too. It cannot show a lag or a
-truncation, which move every step alike, so it can only make the sigma look too wide.
+truncation, which move every step alike, so it leaves those out of the error.
 """
 
 from collections import defaultdict
@@ -13,7 +13,6 @@ from tropostream.engine.engine import Engine
 from tropostream.engine.results import TRACKED, Observer, SlantBatch
 from tropostream.engine.settings import Settings, SkySettings
 from tropostream.engine.sky.ephemerides import SATELLITES
-from tropostream.engine.slant.directions import DirectionFinder
 from tropostream.formats.receiver.log_file import read_receiver
 from tropostream.formats.receiver.stream import Receiver
 from tropostream.formats.records import Epoch
@@ -41,16 +40,15 @@ def _curves(epochs: list[Epoch]) -> dict[str, np.polynomial.Polynomial]:
 def too_wide(path: Path, rounding: str) -> tuple[float, float]:
     """The tracked elevations' RMS sigma over their RMS error, and the share of errors within two sigmas."""
     epochs = [record for record in read_receiver(path, Receiver(65)) if isinstance(record, Epoch)]
-    curves, engine, finder, rows = _curves(epochs), Engine(Observer()), DirectionFinder(), []
+    curves, engine, rows = _curves(epochs), Engine(Observer()), []
     station = engine.add("A", Settings(SkySettings(rounding=rounding)))
     for epoch in epochs:
         engine.take_record(station, epoch, epoch.time)
-        for job in (each.job for batch in engine.drain() if isinstance(batch, SlantBatch) for each in batch.epochs):
-            found = finder.find([job])  # a message has no sigma of the elevation itself
+        for found in (result for result in engine.drain() if isinstance(result, SlantBatch)):
             for at in np.flatnonzero(found.method == TRACKED):
                 curve = curves.get(SATELLITES[found.sat[at]])
                 if curve is not None and epoch.time <= curve.domain[1]:
-                    rows.append((found.elevation_deg[at] - curve(epoch.time), found.sigma_deg[at]))
+                    rows.append((found.elevation_deg[at] - curve(epoch.time), found.elevation_sigma_deg[at]))
     error_deg, sigma_deg = np.array(rows).T
     ratio = np.sqrt(np.mean(sigma_deg**2) / np.mean(error_deg**2))
     return float(ratio), float(np.mean(np.abs(error_deg) <= 2 * sigma_deg))

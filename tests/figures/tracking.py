@@ -11,14 +11,13 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from tests.support.builders import gga, gsv, rmc, unix
-from tests.support.engine import slants
+from tests.support.builders import gga, gsv, rmc
 from tropostream.atmosphere.mapping.fraction import hydrostatic_factor, wet_factor
 from tropostream.engine.engine import Engine
-from tropostream.engine.results import Observer
+from tropostream.engine.results import Observer, SlantBatch, SlantEpoch
 from tropostream.engine.settings import Settings, SkySettings
-from tropostream.engine.sky.ephemerides import EphemerisStore
-from tropostream.formats.messages import Slant
+from tropostream.engine.site_delays import Summary
+from tropostream.engine.sky.ephemerides import SATELLITES, EphemerisStore
 from tropostream.formats.receiver.stream import Receiver
 from tropostream.formats.records import Epoch
 from tropostream.formats.rinex.nav import read_navigation
@@ -28,7 +27,6 @@ from tropostream.geodesy.times import gps_from_utc
 
 NAVIGATION = "positioning/ESBC_2020_177/ESBC00DNK_R_20201770000_01D_MN.rnx.gz"
 ESBC = Site(55.493563, 8.456821, 59.5, 40.7)
-_RESOLUTION_M = 0.0005  # of a sigma recovered from the message's rounded numbers
 _GEOSYNCHRONOUS = {
     "J01",
     "J02",
@@ -38,7 +36,8 @@ _GEOSYNCHRONOUS = {
 }
 _TALKERS = {"G": ("GP", 0), "R": ("GL", 64), "E": ("GA", 0), "C": ("GB", 0), "J": ("GQ", 0)}
 
-Row = tuple[bool, float, float, int]  # in medium orbit, error, the elevation's share of sigma, steps so far
+# In medium orbit, the slant's error, the elevation's in sigmas, the slant within 2σ, and steps so far.
+Row = tuple[bool, float, float, bool, int]
 
 
 @dataclass(frozen=True)
@@ -62,8 +61,9 @@ class Score:
     whole_mm: float
     tracked_mm: float
     count: int
-    covered: float  # the share of errors within two of the sigma that is due to the elevation
+    covered: float  # the share of elevations within two of their sigmas
     too_wide: float  # that sigma over the error: 1 / RMS(error / sigma)
+    slants_covered: float  # the share of slants within two of `sigma_m`
 
     def __str__(self) -> str:
         return f"{self.whole_mm:.0f} → {self.tracked_mm:.0f} mm, {self.whole_mm / self.tracked_mm:.1f}×"
@@ -86,7 +86,9 @@ def _seen(store: EphemerisStore, site: Site, time: int) -> Seen:
     assert orbits is not None
     states = orbits.state[orbits.status == 0]
     angles = look_angles([Horizon.at(site)], np.zeros(len(states), np.intp), states, gps_s - orbits.gps_s)
-    return [row for row in zip(orbits.usable, *(each.tolist() for each in angles), strict=True) if row[1] >= 0]
+    return [
+        row for row in zip(orbits.usable, *(each.tolist() for each in angles), strict=True) if row[1] >= 0
+    ]
 
 
 class _Run:
@@ -134,26 +136,22 @@ def _minutes(degrees: float) -> float:
     return int(degrees) * 100 + degrees % 1 * 60
 
 
-def _slant_m(message: Slant, elevation_deg: list[float]) -> np.ndarray:
+def _slant_m(message: Summary, elevation_deg: np.ndarray) -> np.ndarray:
     m, sine = message.mapping, np.sin(np.radians(elevation_deg))
     hydrostatic = hydrostatic_factor(sine, m.a_h, m.b_h, m.c_h, m.height_km)
     return message.zhd_m * hydrostatic + message.zwd_m * wet_factor(sine, m.a_w, m.b_w, m.c_w)
 
 
-def _errors(message: Slant, true_deg: dict[str, float], steps: Counter[str]) -> Iterator[Row]:
-    true = [true_deg.get(sat, 1.0) for sat in message.sat]
-    factor = np.array(message.slant_m) / (message.zhd_m + message.zwd_m)
-    gradient_m = 0.0006 * factor**2 * np.cos(np.radians(true))
-    variance = np.square(message.sigma_m) - (factor * message.ztd_sigma_m) ** 2 - gradient_m**2
-    rows = zip(message.sat, true, message.slant_m - _slant_m(message, true), variance, strict=True)
-    for sat, elevation_deg, error_m, variance_m2 in rows:
+def _errors(batch: SlantBatch, each: SlantEpoch, run: _Run) -> Iterator[Row]:
+    its, true_deg = slice(each.start, each.stop), run.truth[round(each.job.epoch.time)]
+    sats = [SATELLITES[sat] for sat in batch.sat[its]]
+    true = np.array([true_deg.get(sat, 1.0) for sat in sats])
+    error_m = batch.slant_m[its] - _slant_m(each.job.delays.summary, true)
+    sigmas = (batch.elevation_deg[its] - true) / batch.elevation_sigma_deg[its]
+    within = np.abs(error_m) <= 2 * batch.sigma_m[its]
+    for sat, elevation_deg, *errors in zip(sats, true, error_m, sigmas, within, strict=True):
         if elevation_deg >= 5:
-            yield (
-                sat not in _GEOSYNCHRONOUS,
-                error_m,
-                math.sqrt(max(variance_m2, _RESOLUTION_M**2)),
-                steps[sat],
-            )
+            yield sat not in _GEOSYNCHRONOUS, *errors, run.steps[sat]
 
 
 def scores(
@@ -169,29 +167,34 @@ def scores(
         runs = [_Run(engine, case, start) for case in cases]
         run_of = {station.id: run for run in runs for station in (run.plain, run.tracking)}
         for elapsed_s in range(seconds):
-            scored, sites = elapsed_s >= warm_up_s and elapsed_s % 7 == 0, [_site(c, elapsed_s) for c in cases]
+            scored, sites = (
+                elapsed_s >= warm_up_s and elapsed_s % 7 == 0,
+                [_site(c, elapsed_s) for c in cases],
+            )
             skies = {site: _seen(store, site, start + elapsed_s) for site in set(sites)}
             for run, site in zip(runs, sites, strict=True):
                 for record in run.receiver.feed(run.cycle(elapsed_s, site, skies[site])):
                     assert isinstance(record, Epoch)
                     for station in (run.plain, run.tracking) if scored else (run.tracking,):
                         engine.take_record(station, record, start + elapsed_s)
-            for message in slants(engine) if scored else engine.drain()[:0]:
-                run = run_of[message.station]
-                rows[message.station] += _errors(message, run.truth[round(unix(message.time))], run.steps)
-    return {case.name: _three(*(np.array(rows[f"{case.name} {on}"]) for on in (False, True))) for case in cases}
+            for batch in engine.drain():
+                for each in batch.epochs if scored and isinstance(batch, SlantBatch) else ():
+                    rows[each.job.station.id] += _errors(batch, each, run_of[each.job.station.id])
+    return {
+        case.name: _three(*(np.array(rows[f"{case.name} {on}"]) for on in (False, True))) for case in cases
+    }
 
 
 def _three(whole: np.ndarray, tracked: np.ndarray) -> tuple[Score, Score, Score]:
-    stepped = _score(whole[whole[:, 3] >= 3], tracked[tracked[:, 3] >= 3])
+    stepped = _score(whole[whole[:, 4] >= 3], tracked[tracked[:, 4] >= 3])
     return stepped, _score(whole[whole[:, 0] == 1], tracked[tracked[:, 0] == 1]), _score(whole, tracked)
 
 
 def _score(whole: np.ndarray, tracked: np.ndarray) -> Score:
     whole_mm, tracked_mm = (1000 * float(np.sqrt(np.mean(each[:, 1] ** 2))) for each in (whole, tracked))
-    sigmas = np.abs(tracked[:, 1]) / tracked[:, 2]
+    sigmas = np.abs(tracked[:, 2])
     covered, too_wide = float(np.mean(sigmas <= 2)), float(np.mean(sigmas**2) ** -0.5)
-    return Score(whole_mm, tracked_mm, len(tracked), covered, too_wide)
+    return Score(whole_mm, tracked_mm, len(tracked), covered, too_wide, float(tracked[:, 3].mean()))
 
 
 def orbits_of(data: Path) -> EphemerisStore:

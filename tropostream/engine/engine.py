@@ -9,19 +9,18 @@ from msgspec.structs import replace
 
 from tropostream.atmosphere.model import MappingFunction
 from tropostream.engine.network.offers import Network, NetworkSettings
-from tropostream.engine.place.doubts import Check, Doubt, misplaced
+from tropostream.engine.place.doubts import Check, Doubt, offer
 from tropostream.engine.results import NewEphemeris, Observer, Result, StationRemoved, ZenithUpdate
 from tropostream.engine.rtk.positioning_engines import PositioningEngine
 from tropostream.engine.rtk.relay import Relay
 from tropostream.engine.settings import Settings
-from tropostream.engine.site_delays import Base, SiteDelays
+from tropostream.engine.site_delays import Base
 from tropostream.engine.sky.ephemerides import EphemerisStore
 from tropostream.engine.slant.batch import slant_batch
 from tropostream.engine.slant.differences import local_base, remote_base
 from tropostream.engine.slant.directions import DirectionFinder
-from tropostream.engine.station import Job, Measurement, Station
+from tropostream.engine.station import ZENITH_REFRESH_S, Job, Measurement, Station
 from tropostream.engine.zenith.chain import Chain
-from tropostream.engine.zenith.estimate import Clocks
 from tropostream.engine.zenith.gnss import GNSS_LIFE_S
 from tropostream.engine.zenith.profile_series import TracedProfile
 from tropostream.engine.zenith.surface import SurfaceWeather
@@ -33,8 +32,6 @@ from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import gps_from_utc, rfc3339
 
 FUTURE_S = 300.0  # how far a sensor's clock may run ahead of ours
-ZENITH_REFRESH_S = 600.0  # the longest that a retained zenith message stands without a reading
-_NEWS_M = 0.002  # a change this large gets a zenith message of its own
 _REMOTE_LIFE_S = 3 * ZENITH_REFRESH_S
 _EARLY_READINGS = 8
 
@@ -175,7 +172,7 @@ class Engine:
 
     def take_remote(self, message: Zenith, time: float, mapping: MappingFunction) -> None:
         """Learn of a configured station that another worker serves."""
-        self._offer(message, time)
+        offer(self._network, message, time)
         self._remote[message.station] = time, remote_base(message, mapping, time)
 
     def forget_remote(self, station_id: str) -> None:
@@ -212,7 +209,7 @@ class Engine:
 
     @_isolated
     def _review(self, station: Station, now: float) -> None:
-        if station.delays is not None and not _zenith_stands(station, station.delays, now):
+        if station.delays is not None and not station.zenith_stands(now):
             self._update_zenith(station, now, now)
 
     @_isolated
@@ -254,14 +251,8 @@ class Engine:
         station.zenith = station.delays.zenith(station.id, time)
         station.zenith_at, station.zenith_time = now, time
         if station.configured:
-            self._offer(station.zenith, time)
+            offer(self._network, station.zenith, time)
         self._results.append(ZenithUpdate(station, station.zenith))
-
-    def _offer(self, message: Zenith, time: float) -> None:
-        if misplaced(message.reason):
-            self._network.withdraw(message.station)
-        else:
-            self._network.hear(message, time)
 
     @_isolated
     def _doubt(self, station: Station, check: Check, doubt: Doubt | None, now: float) -> None:
@@ -358,15 +349,3 @@ class Engine:
             self._results.append(batch)
         for reason, count in directions.ignored.items():
             self._observer.ignored(reason, count)
-
-
-def _zenith_stands(station: Station, delays: SiteDelays, now: float) -> bool:
-    """Whether its last zenith message is recent, and still has the right source, verdicts and delay."""
-    last = station.zenith
-    if last is None or abs(now - station.zenith_at) >= ZENITH_REFRESH_S:
-        return False
-    if station.zenith_time <= now <= delays.chain.steady_until:
-        return True
-    estimate = delays.estimate(Clocks.both(now))
-    same = estimate.source == last.source and estimate.qc == last.qc
-    return same and abs(estimate.ztd_m - last.ztd_m) <= _NEWS_M

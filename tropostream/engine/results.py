@@ -43,6 +43,7 @@ class SlantBatch(Struct, frozen=True, kw_only=True):
     sat: NDArray[np.intp]  # indexes `SATELLITES`
     method: NDArray[np.int8]  # indexes `METHOD_NAMES`
     elevation_deg: Array
+    elevation_sigma_deg: Array
     azimuth_deg: Array
     slant_m: Array
     sigma_m: Array

@@ -13,10 +13,13 @@ from tropostream.engine.settings import Settings, site_at
 from tropostream.engine.site_delays import Base, Delays, SiteDelays
 from tropostream.engine.sky.ephemerides import Orbits
 from tropostream.engine.zenith.chain import Chain
+from tropostream.engine.zenith.estimate import Clocks
 from tropostream.formats.messages import Zenith
 from tropostream.formats.records import Epoch, Position
 from tropostream.geodesy.site import Site
 
+ZENITH_REFRESH_S = 600.0  # the longest that a retained zenith message stands without a reading
+_NEWS_M = 0.002  # a change this large gets a zenith message of its own
 POSITION_LIFE_S = 60.0  # a rover is served for this long after its last fix
 
 # A rover is placed anew once it has moved enough to change a 5° slant by about a millimetre.
@@ -115,6 +118,17 @@ class Station:
     def is_located(self, time: float) -> bool:
         """Whether its position, if it has one, is recent enough for an epoch at this time."""
         return self._located_time is None or abs(time - self._located_time) <= POSITION_LIFE_S
+
+    def zenith_stands(self, now: float) -> bool:
+        """Whether its last zenith message is recent, and still has the right source, verdicts and delay."""
+        last, delays = self.zenith, self.delays
+        if last is None or delays is None or abs(now - self.zenith_at) >= ZENITH_REFRESH_S:
+            return False
+        if self.zenith_time <= now <= delays.chain.steady_until:
+            return True
+        estimate = delays.estimate(Clocks.both(now))
+        same = estimate.source == last.source and estimate.qc == last.qc
+        return same and abs(estimate.ztd_m - last.ztd_m) <= _NEWS_M
 
     def refusal(self, time: float) -> tuple[str, str] | None:
         """The reason and the detail, if its position does not allow an epoch at this time to be answered."""

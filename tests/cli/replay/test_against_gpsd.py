@@ -6,6 +6,8 @@ from collections import defaultdict
 import pytest
 
 from tests.support.builders import unix
+from tropostream.formats.receiver.stream import Receiver
+from tropostream.formats.records import Position
 
 AS_REPORTED = "[sky]\ntracking = false\nrounding = 'round'"
 
@@ -14,12 +16,22 @@ def skies(messages):
     return [set(zip(m["sat"], m["elevation_deg"], m["azimuth_deg"], strict=True)) for m in messages]
 
 
+def site_of(log):
+    """A site near enough to be served, so that epochs with no position of their own are answered too.
+
+    It is 4° north of the receiver, so that the reported angles stand even in a log that has ephemerides.
+    """
+    places = (getattr(record, "position", None) for record in Receiver(65).feed(log.read_bytes()))
+    place = next(filter(None, places), Position(-45, -173, 100))
+    return f"--site={place.lat_deg + 4},{place.lon_deg},{place.height_m or place.altitude_m or 0}"
+
+
 def test_every_log_agrees_with_gpsd(data, cli, tmp_path):
     (config := tmp_path / "c.toml").write_text(AS_REPORTED)
     logs = sorted((data / "receivers").rglob("*.log"))
     compared = 0
     for log in logs:
-        messages = cli("replay", "--gnss", log, "--site=-45,-173,100", "--config", config).messages
+        messages = cli("replay", "--gnss", log, site_of(log), "--config", config).messages
         times, ours = [round(unix(m["time"]), 2) for m in messages], skies(messages)
         assert len(set(times)) == len(times), log.name
         expected = data / "receivers" / "expected" / f"{log.stem}.csv"

@@ -82,7 +82,7 @@ def test_a_rover_follows_its_fix_and_a_station_does_not(replay):
     log = rmc(NOON) + gga(NOON, "0.0") + SKY + gga(NOON + 1, "1000.0")
     low, high = replay(gnss=log).messages
     assert high["zhd_m"] / low["zhd_m"] == pytest.approx(898.7 / 1013.25, abs=0.003)  # the ISA
-    assert len({m["zhd_m"] for m in replay(*JOZ2, gnss=log).messages}) == 1
+    assert len({m["zhd_m"] for m in replay("--site=45,7,48", gnss=log).messages}) == 1
 
 
 def test_a_rover_is_not_served_long_after_its_last_fix_or_at_an_impossible_one(replay):

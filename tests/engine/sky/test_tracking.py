@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.figures.tracking import CASES, orbits_of, score
+from tests.figures.real_tracking import LOG, too_wide
+from tests.figures.tracking import CASES, orbits_of, scores
 from tests.support.builders import NOON, unix
 from tests.support.engine import slants as drained
 from tropostream.engine.engine import Engine
@@ -13,19 +14,28 @@ from tropostream.formats.records import Epoch, Sky
 
 SETTINGS = Settings(SkySettings(rounding="round"), site=surveyed_site(45, 7, 100))
 LEAST_GAIN = {"GSV every 30 s": 3, "Angles renewed every 20 s": 4, "Truncating, not yet known": 1}
-LEAST_GAIN |= {"Flicker from 0.02° of noise": 7, "Each satellite renewed in turn, every 60 s": 1.2}
+LEAST_GAIN |= {"Flicker from 0.02° of noise": 7, "Each satellite renewed in turn, every 60 s": 2}
 
 
 @pytest.fixture(scope="module")
-def store(data):
-    return orbits_of(data)
+def scored(data):
+    return scores(orbits_of(data), CASES, [round(unix("2020-06-25T12:00:00Z"))], 1800)
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
-def test_three_steps_cut_the_error_and_sigma_covers_it(store, case):
-    stepped, _, everything = score(store, case, [round(unix("2020-06-25T12:00:00Z"))], 1800)
+def test_three_steps_cut_the_error_and_sigma_covers_it(scored, case):
+    stepped, _, everything = scored[case.name]
     assert stepped.whole_mm / stepped.tracked_mm >= LEAST_GAIN.get(case.name, 10)
-    assert everything.covered >= 0.9
+    assert min(everything.covered, everything.slants_covered) >= 0.9
+    if case.rounding != "auto":
+        assert 0.8 < everything.too_wide < 2
+
+
+@pytest.mark.parametrize("rounding", ["auto", "round"])
+def test_the_sigma_fits_a_real_receiver_that_renews_its_satellites_in_turn(data, rounding):
+    ratio, covered = too_wide(data / LOG, rounding)
+    assert 0.7 < ratio < 1.3
+    assert covered > 0.8
 
 
 def rising(seconds):

@@ -7,8 +7,10 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
+from tropostream.engine.network.offers import Network
 from tropostream.engine.qc.verdict import Verdict
 from tropostream.engine.zenith.estimate import ZenithEstimate
+from tropostream.formats.messages import Zenith
 
 Check = Literal["ephemeris", "sky", "position"]
 
@@ -50,3 +52,11 @@ def other_weather_m(across_m: float) -> float:
 def misplaced(reasons: Mapping[str, str]) -> bool:
     """Whether a message's reasons put its station's place in doubt. No other station may then rest on it."""
     return "position" in reasons or reasons.get("sky") == "position"
+
+
+def offer(network: Network, message: Zenith, time: float) -> None:
+    """Tells the network of a station's message, or takes back all its offers if it is `misplaced`."""
+    if misplaced(message.reason):
+        network.withdraw(message.station)
+    else:
+        network.hear(message, time)

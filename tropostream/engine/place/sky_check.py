@@ -62,6 +62,7 @@ def diagnosis(misses: Misses, its: NDArray[np.intp], seen_deg: Array, motion_deg
     `seen_deg` is their elevations and azimuths, and `motion_deg_per_s` their rates upwards and sideways.
     """
     missed_deg = np.concatenate([misses.above_deg[its], misses.aside_deg[its]])
+    either_deg = missed_deg, missed_deg - np.concatenate([np.ones(len(its)), misses.cosine[its]]) / 2
     typical_deg = float(np.median(misses.apart_deg[its]))
     elevation, azimuth = np.radians(seen_deg)
     # A site further north or east raises the satellites on that side, and turns the sky about the vertical.
@@ -70,8 +71,8 @@ def diagnosis(misses: Misses, its: NDArray[np.intp], seen_deg: Array, motion_deg
         np.concatenate([np.sin(azimuth), -np.cos(azimuth) * np.sin(elevation)]),
         np.concatenate([np.zeros(len(its)), np.cos(elevation)]),
     ]
-    (late_s,), clock_left = _fit([motion_deg_per_s.ravel()], missed_deg)
-    (north_deg, east_deg, _), place_left = _fit(moves, missed_deg)
+    (late_s,), clock_left = _fit([motion_deg_per_s.ravel()], either_deg)
+    (north_deg, east_deg, _), place_left = _fit(moves, either_deg)
     reason, slip = "disagrees", "check its position, its date and the source of the ephemerides"
     off_m = 0.0
     telling = len(its) >= _FEWEST_TO_NAME and typical_deg < _MOST_TO_NAME_DEG
@@ -87,9 +88,13 @@ def diagnosis(misses: Misses, its: NDArray[np.intp], seen_deg: Array, motion_deg
     )
 
 
-def _fit(columns: list[Array], missed_deg: Array) -> tuple[list[float], float]:
-    """The least-squares multiples of the columns, and the share of the squares that they leave."""
-    design = np.column_stack(columns)
+def _fit(columns: list[Array], either_deg: tuple[Array, Array]) -> tuple[list[float], float]:
+    """The least-squares multiples of the columns, and the share of the squares that they leave.
+
+    `either_deg` is the misses if the receiver rounds, and if it truncates. The better fit is taken.
+    """
+    design, missed_deg = np.column_stack(columns), np.column_stack(either_deg)
     multiples = np.linalg.lstsq(design, missed_deg, rcond=None)[0]
-    left = missed_deg - design @ multiples
-    return multiples.tolist(), float(left @ left / (missed_deg @ missed_deg))
+    left = ((missed_deg - design @ multiples) ** 2).sum(axis=0)
+    best = left.argmin()
+    return multiples[:, best].tolist(), float(left[best] / (missed_deg[:, best] ** 2).sum())

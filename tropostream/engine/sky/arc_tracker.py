@@ -7,82 +7,30 @@ from collections.abc import Sequence
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import astuple
 from numpy.typing import NDArray
 
-from tropostream.engine.sky import arc_filter
-from tropostream.engine.sky.arc_filter import ORDER, UNIT_S, Floats
+from tropostream.engine.sky import arc_filter, orbit_fit
+from tropostream.engine.sky.arc_filter import UNIT_S, Floats
+from tropostream.engine.sky.arc_table import (
+    BOUNDARY,
+    CLASS,
+    CROSSED_AT,
+    ENTERED_AT,
+    FORGET_S,
+    PACE,
+    REPORTED,
+    SEEN_AT,
+    STATE,
+    USED_AT,
+    VARIANCE_TERMS,
+    ArcTable,
+    Ints,
+)
 from tropostream.engine.sky.ephemerides import SATELLITES
-from tropostream.engine.sky.orbit_class import GEOSTATIONARY, INCLINED, MEDIUM, UNKNOWN
+from tropostream.engine.sky.orbit_class import GEOSTATIONARY, INCLINED, MEDIUM, MEDIUM_RADIUS_M, UNKNOWN
 from tropostream.engine.sky.receiver_habits import ReceiverHabits
-
-Ints = NDArray[np.intp]
-
-# The columns of `ArcTable.arcs`: the last whole degree, when it was last reported, when the row was last used
-# (by the host's clock), when that degree was entered, the class of orbit that the arc has shown, the last
-# half degree crossed and when, and the pace.
-REPORTED, SEEN_AT, USED_AT, ENTERED_AT, CLASS, BOUNDARY, CROSSED_AT, PACE = range(8)
-STATE = slice(8, 8 + ORDER)
-VARIANCE_TERMS = slice(STATE.stop, STATE.stop + 2 * ORDER)
-
-FORGET_S = 600.0  # an arc that has not been reported for this long starts afresh
-_NONE = 0  # row 0 is never used
-
-
-class ArcTable:
-    """The arcs of all stations, one row each, so that a batch is read in one step."""
-
-    def __init__(self) -> None:
-        self.arcs: Floats = np.zeros((1, VARIANCE_TERMS.stop))
-        self.covariance = np.zeros((1, ORDER, ORDER), np.float32)
-        self._row_of = np.zeros(0, np.int32)  # by slot and satellite
-        self._key_of = np.full(1, -1, np.intp)  # the reverse; −1 where a row is free
-        self._free_rows: list[int] = []
-        self._free_slots: list[int] = []
-
-    def take_slot(self) -> int:
-        """Room for one more station."""
-        if not self._free_slots:
-            have = len(self._row_of) // len(SATELLITES)
-            more = max(8, have // 4)
-            self._row_of = np.pad(self._row_of, (0, more * len(SATELLITES)))
-            self._free_slots = list(range(have, have + more))
-        return self._free_slots.pop()
-
-    def give_back(self, slot: int) -> None:
-        rows = self._row_of[slot * len(SATELLITES) : (slot + 1) * len(SATELLITES)]
-        self._release(rows[rows != _NONE].astype(np.intp))
-        self._free_slots.append(slot)
-
-    def rows(self, slots: Ints, sats: Ints, now: float) -> Ints:
-        """Each pair's row. A new one has never been seen."""
-        keys = slots * len(SATELLITES) + sats
-        rows: Ints = self._row_of[keys].astype(np.intp)
-        if not rows.all():
-            self.arcs[rows, USED_AT] = now
-            new = rows == _NONE
-            rows[new] = self._row_of[keys[new]] = self._take_rows(int(new.sum()), now)
-            self._key_of[rows[new]] = keys[new]
-            self.arcs[rows[new], SEEN_AT] = -np.inf
-        return rows
-
-    def _take_rows(self, count: int, now: float) -> list[int]:
-        if len(self._free_rows) < count:
-            idle = (self._key_of >= 0) & (np.abs(now - self.arcs[:, USED_AT]) > 2 * FORGET_S)
-            self._release(np.flatnonzero(idle))
-            have = len(self.arcs)
-            if len(self._free_rows) < count + have // 32:
-                more = count + have // 8
-                self.arcs = np.pad(self.arcs, ((0, more), (0, 0)))
-                self.covariance = np.pad(self.covariance, ((0, more), (0, 0), (0, 0)))
-                self._key_of = np.pad(self._key_of, (0, more), constant_values=-1)
-                self._free_rows += range(have + more - 1, have - 1, -1)
-        return [self._free_rows.pop() for _ in range(count)]
-
-    def _release(self, rows: Ints) -> None:
-        self._row_of[self._key_of[rows]] = _NONE
-        self._key_of[rows] = -1
-        self._free_rows += rows.tolist()
-
+from tropostream.geodesy.look_angles import Horizon
 
 _RAD = np.pi / 180
 _FLICKER_S = 60.0  # steps to and fro within this time are one crossing
@@ -103,9 +51,10 @@ _MEDIUM_WITHIN_S, _HIGH_AFTER_S, _STILL_AFTER_S = 200.0, 3600.0, 10800.0
 
 
 class Reports(Struct, frozen=True):
-    """Whole-degree elevations, at most one for each station and satellite. `owner` indexes `receivers`."""
+    """Whole-degree elevations, at most one for each station and satellite. `owner` indexes the first two."""
 
     receivers: Sequence[ReceiverHabits]
+    horizons: Sequence[Horizon | None]  # None where the station's place is in doubt
     owner: Ints
     slot: Ints
     sat: Ints
@@ -113,6 +62,7 @@ class Reports(Struct, frozen=True):
     time: Floats  # of the epoch
     age_s: Floats
     elevation_deg: Floats
+    azimuth_deg: Floats
     moved_deg: Floats | None  # what a rover's travel since the last epoch adds to each elevation
 
 
@@ -138,19 +88,20 @@ class Tracker:
         table.arcs[rows, USED_AT] = now
 
         columns = np.ascontiguousarray(arcs.T)
-        elapsed = (reports.time - columns[CROSSED_AT]) / UNIT_S
+        habits = [(r.noise_deg * r.hidden_lag, r.window_s, r.lag_s, r.lag_doubt_s) for r in reports.receivers]
+        scatter_deg, window_s, lag_s, lag_doubt_s = np.array(habits).T.take(reports.owner, axis=1)
+        # The steps are dated as if the lag were half a window, so that a new lag does not disturb the filter.
+        elapsed = (reports.time + lag_s - window_s / 2 - columns[CROSSED_AT]) / UNIT_S
         sine, rate, variance = arc_filter.predict(columns[STATE], columns[VARIANCE_TERMS], elapsed)
-        habits = np.array([(each.noise_deg, each.refresh_s) for each in reports.receivers]).T
-        noise_deg, refresh_s = habits.take(reports.owner, axis=1)
         per_degree = np.cos(np.minimum(reported, 89.0) * _RAD) * _RAD
         predicted = np.arcsin(np.minimum(np.maximum(sine, -1), 1)) / _RAD
         drift_deg_per_s = rate / per_degree / UNIT_S
         # The report still bounds the truth: to its degree, moved on by the time since the receiver made it.
-        centre = reported + drift_deg_per_s * (reports.age_s + refresh_s / 2)
-        half = _EDGE_DEG + np.abs(drift_deg_per_s) * (refresh_s / 2 + reports.age_s / 10)
+        centre = reported + drift_deg_per_s * (reports.age_s + lag_s)
+        half = _EDGE_DEG + np.abs(drift_deg_per_s) * (window_s / 2 + lag_doubt_s + reports.age_s / 10)
         offset, variance = _within(predicted - centre, np.sqrt(np.abs(variance)) / per_degree + 1e-4, half)
-        # Scatter in the times of the steps may hide a lag, which moves them all one way. So it counts thrice.
-        return centre + offset, np.sqrt(variance + 3 * noise_deg**2)
+        # Steps up to w late scatter by w/√12, and hide a lag of w/2. So that variance counts thrice.
+        return centre + offset, np.sqrt(variance + 3 * scatter_deg**2 + (drift_deg_per_s * lag_doubt_s) ** 2)
 
     def classes(self, reports: Reports, now: float) -> NDArray[np.int8]:
         """The classes of reports that have just been followed, with what their arcs show of unknown ones."""
@@ -167,6 +118,9 @@ class Tracker:
             receivers = [reports.receivers[owner] for owner in reports.owner[news[crossing]].tolist()]
             parts = rows, seen_at, gap_s, step, reports.classes[news]
             self._cross(receivers, *(part[crossing] for part in parts))
+            if any(receiver.wants_arcs for receiver in receivers):
+                high = crossing & (reported > orbit_fit.LOWEST_DEG)
+                _tell_high_steps(reports, news[high], step[high], gap_s[high])
         if not crossing.all():
             arcs[rows[~crossing], BOUNDARY : VARIANCE_TERMS.stop] = np.nan
             arcs[rows[~crossing], CLASS] = UNKNOWN
@@ -187,12 +141,14 @@ class Tracker:
         prediction by over five sigmas starts again from this crossing.
         """
         table, arcs = self.table, self.table.arcs[rows]
-        for receiver, time in zip(receivers, seen_at.tolist(), strict=True):
-            receiver.stepped(time)
-        noise_deg, refresh_s = np.array([(each.noise_deg, each.refresh_s) for each in receivers]).T
-        window_s = np.maximum(gap_s, refresh_s)
+        boundary, stay_s = arcs[:, REPORTED] + step / 2, seen_at - arcs[:, ENTERED_AT]
+        right_across = np.abs(boundary - arcs[:, BOUNDARY]) == 1
+        steps = seen_at.tolist(), np.where(right_across, stay_s, np.nan).tolist(), gap_s.tolist()
+        for receiver, *each in zip(receivers, *steps, strict=True):
+            receiver.stepped(*each)
+        noise_deg, window_s = np.array([(each.noise_deg, each.window_s) for each in receivers]).T
+        window_s = np.maximum(gap_s, window_s)
         crossed_at = seen_at - window_s / 2
-        boundary = arcs[:, REPORTED] + step / 2
         sine, per_degree = np.sin(boundary * _RAD), np.cos(boundary * _RAD) * _RAD
         elapsed_s = np.maximum(crossed_at - arcs[:, CROSSED_AT], 0)
         state, covariance = arc_filter.advance(
@@ -200,8 +156,6 @@ class Tracker:
         )
 
         # A satellite that has stayed long in one degree cannot be fast.
-        stay_s = seen_at - arcs[:, ENTERED_AT]
-        right_across = np.abs(boundary - arcs[:, BOUNDARY]) == 1
         brisk = right_across & (stay_s + window_s < _MEDIUM_WITHIN_S)
         arcs[:, CLASS] = np.where(brisk, MEDIUM, _shown_class(arcs[:, CLASS], stay_s))
         usual_pace = _PACE[np.where(classes == UNKNOWN, arcs[:, CLASS].astype(np.int8), classes)]
@@ -231,6 +185,16 @@ class Tracker:
         arcs[:, BOUNDARY], arcs[:, CROSSED_AT], arcs[:, PACE] = boundary, crossed_at, pace
         arcs[:, STATE], arcs[:, VARIANCE_TERMS] = state, arc_filter.variance_terms(covariance, pace)
         table.arcs[rows], table.covariance[rows] = arcs, covariance
+
+
+def _tell_high_steps(reports: Reports, which: Ints, step: Floats, gap_s: Floats) -> None:
+    for at, direction, between_s in zip(which.tolist(), step.tolist(), gap_s.tolist(), strict=True):
+        receiver, horizon = reports.receivers[reports.owner[at]], reports.horizons[reports.owner[at]]
+        if horizon and receiver.wants_arcs and reports.classes[at] in (MEDIUM, UNKNOWN):
+            time, boundary = reports.time[at] - reports.age_s[at], reports.elevation_deg[at] - direction / 2
+            seen = time, boundary, direction, between_s, reports.azimuth_deg[at]
+            if (sat := SATELLITES[reports.sat[at]])[0] in MEDIUM_RADIUS_M:
+                receiver.high_step(sat, seen + astuple(horizon))
 
 
 def _shown_class(before: Floats, stay_s: Floats) -> Floats:

@@ -20,6 +20,7 @@ _WEIGHTS = {FILE: 2.5, FEED: 1.5}  # a station's stream has 1
 
 _SAME_ORBIT_M = 3e3  # sound ephemerides differ by up to a few hundred metres at the ends of their lives
 _MANOEUVRE_M = 1e6  # a burn of 10 m/s moves a satellite by under half of this in four hours
+_DRIFT_M_PER_S = 200.0  # nor can two true ephemerides for nearly the same time be far apart
 _HABITUAL = 3  # a sender that is wrong about this many orbits is believed about none
 
 _OUTVOTED = (
@@ -108,7 +109,8 @@ def _camps(words: Mapping[str, Ephemeris], gps_s: float) -> list[_Camp]:
 def _may_follow(new: Ephemeris, old: Ephemeris, gps_s: float) -> bool:
     """Whether both could be true, the one being for a nearer time."""
     nearer = abs(new.toe_s - gps_s) < abs(old.toe_s - gps_s)
-    return nearer and (not (new.healthy and old.healthy) or _apart_m(new, old) < _MANOEUVRE_M)
+    reach_m = min(_DRIFT_M_PER_S * abs(new.toe_s - old.toe_s), _MANOEUVRE_M)
+    return nearer and (not (new.healthy and old.healthy) or _apart_m(new, old) < reach_m)
 
 
 def rule(words: Words, gps_s: float) -> Ruling:

@@ -1,5 +1,6 @@
 """One satellite's ephemerides, with each sender's kept apart, so that none can push out another's."""
 
+import math
 from bisect import bisect_left, insort
 from collections import Counter
 
@@ -73,8 +74,14 @@ class Witnesses:
 
     def nearest(self, gps_s: float) -> Ephemeris:
         """From any sender, however old or unhealthy."""
-        near = (each for history in self._by_sender.values() for each in history.around(gps_s, 1))
-        return min(near, key=lambda each: abs(each.toe_s - gps_s))
+        nearest, least_s = None, math.inf
+        for history in self._by_sender.values():
+            at = bisect_left(history.toes, gps_s)
+            for toe_s in history.toes[max(at - 1, 0) : at + 1]:
+                if abs(toe_s - gps_s) < least_s:
+                    nearest, least_s = history.by_toe[toe_s], abs(toe_s - gps_s)
+        assert nearest is not None
+        return nearest
 
     def words(self, gps_s: float, slack_s: float) -> Words:
         """Of the senders that have an ephemeris which is valid within `slack_s` of this time."""

@@ -70,6 +70,7 @@ def slant_batch(jobs: Sequence[Job], found: Directions, observer: Observer) -> S
         sat=sat,
         method=method,
         elevation_deg=elevation_deg,
+        elevation_sigma_deg=error_deg,
         azimuth_deg=azimuth_deg,
         slant_m=slant_m,
         sigma_m=sigma_m,

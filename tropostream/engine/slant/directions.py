@@ -19,10 +19,6 @@ from tropostream.formats.receiver.sky_reports import ELEVATION_RATE_DEG_PER_S
 from tropostream.geodesy.site import Site
 
 _TRACKED_BELOW_DEG = 0.285  # an arc known no better than this adds nothing to the report
-# While it is unknown whether a receiver rounds or truncates, it is taken to round, and a doubt is added to
-# the sigma in quadrature. Two sigmas then cover nine in ten of the errors that truncation would give:
-#     as reported, 0 to 1°: 2·√(1/12 + 0.35²) = 0.9°        once tracked, 0.5°: 2·0.27 = 0.54°
-_DOUBT_REPORTED_DEG, _DOUBT_TRACKED_DEG = 0.35, 0.27
 # Travelling an arc δ towards a satellite raises it by δ·(1 + 0.3·sin ε): the horizon tilts by δ, and parallax
 # adds the Earth's radius over the range.
 _PARALLAX = 0.3
@@ -104,6 +100,7 @@ class DirectionFinder:
         times = np.array([job.epoch.time for job in jobs])[owner]
         reports = Reports(
             receivers=habits,
+            horizons=[None if job.delays.doubts.position else job.delays.horizon for job in jobs],
             owner=owner,
             slot=slots[owner],
             sat=found.sat[pick],
@@ -111,20 +108,20 @@ class DirectionFinder:
             time=times,
             age_s=found.age_s[pick],
             elevation_deg=reported,
+            azimuth_deg=found.azimuth_deg[pick],
             moved_deg=moved_deg,
         )
         elevation_deg, sigma_deg = self._tracker.follow(reports, jobs[-1].arrived)
         if any(job.base for job in jobs):
             found.classes[pick] = self._tracker.classes(reports, jobs[-1].arrived)
         wanted = np.array([job.station.settings.sky.tracking for job in jobs])[owner]
-        tracked = (sigma_deg < _TRACKED_BELOW_DEG) & wanted
-        rounding = np.array([(bool(each.truncates), each.truncates is None) for each in habits], float).T
-        truncates, in_doubt = rounding.take(owner, axis=1)
+        known = [(bool(each.truncates), each.stale_s, *each.doubts_deg2) for each in habits]
+        truncates, stale_s, if_reported, if_tracked = np.array(known, float).T.take(owner, axis=1)
+        stale_deg2 = (ELEVATION_RATE_DEG_PER_S * stale_s) ** 2
+        tracked = (sigma_deg**2 < _TRACKED_BELOW_DEG**2 + stale_deg2) & wanted
         found.elevation_deg[pick] = np.minimum(np.where(tracked, elevation_deg, reported) + truncates / 2, 90)
-        found.sigma_deg[pick] = np.sqrt(
-            np.where(tracked, sigma_deg, found.sigma_deg[pick]) ** 2
-            + in_doubt * np.where(tracked, _DOUBT_TRACKED_DEG**2, _DOUBT_REPORTED_DEG**2)
-        )
+        plain_deg2 = found.sigma_deg[pick] ** 2 + stale_deg2 + if_reported
+        found.sigma_deg[pick] = np.sqrt(np.where(tracked, sigma_deg**2 + if_tracked, plain_deg2))
         found.method[pick] = tracked  # REPORTED is 0, and TRACKED 1
 
 

@@ -55,6 +55,7 @@ def from_ephemerides(
             cover_deg = _set_aside(doubts, misses, owner, status)
         telling = (step_deg == 1) & (status == USABLE) & (found.age_s < _VOTE_FRESH_S)
         _vote(jobs, habits, owner, misses.above_deg, telling)
+        _time_lags(jobs, habits, found, state, misses.above_deg, telling)
 
     usable = status == USABLE
     np.copyto(found.elevation_deg, elevation_deg, where=usable)
@@ -111,3 +112,28 @@ def _vote(
     for job, receiver, *votes in zip(jobs, habits, rounded, truncated, strict=True):
         if job.delays.doubts.position is None:
             receiver.vote(*votes)
+
+
+def _time_lags(
+    jobs: Sequence[Job],
+    habits: Sequence[ReceiverHabits],
+    found: Directions,
+    state: Array,
+    above_deg: Array,
+    telling: NDArray[np.bool_],
+) -> None:
+    """A receiver that lags reads its rising satellites low and its setting ones high."""
+    due = [
+        receiver.lag_is_due(job.epoch.time) and job.delays.doubts.position is None
+        for job, receiver in zip(jobs, habits, strict=True)
+    ]
+    if not any(due) or not len(which := np.flatnonzero(telling & np.array(due)[found.owner])):
+        return
+    owner, horizons = found.owner[which], [job.delays.horizon for job in jobs]
+    before_deg, after_deg = (look_angles(horizons, owner, state[which], s)[0] for s in (0.0, 1.0))
+    rate = after_deg - before_deg
+    miss_deg = above_deg[which] - rate * found.age_s[which]
+    rate -= (np.bincount(owner, rate) / np.maximum(np.bincount(owner), 1))[owner]  # so truncation drops out
+    products, squares = np.bincount(owner, miss_deg * rate), np.bincount(owner, rate * rate)
+    for at in np.flatnonzero(squares).tolist():
+        habits[at].lagged(float(products[at]), float(squares[at]))
