@@ -4,6 +4,7 @@ The generator speaks just enough MQTT itself, so that it leaves the machine's co
 """
 
 import json
+import re
 import shutil
 import socket
 import sys
@@ -14,6 +15,8 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache, reduce
+from operator import xor
 from pathlib import Path
 
 import psutil
@@ -25,6 +28,7 @@ from tropostream.service.demo.simulated_receiver import nmea_cycle, visible
 SATELLITES = 40
 WEATHER_EVERY_S = 60
 _SKIES = 20  # stations share this many distinct streams
+_GGA = re.compile(rb"GGA,[\d.]+,([\d.]+,N,[\d.]+,E)([^*]*\*)(\w\w)")
 _WEATHER = json.dumps({"pressure_hpa": 1001.3, "temperature_c": 17.2, "humidity_pct": 46}).encode()
 
 Stream = Callable[[int, int], bytes]  # of a station's index and a time
@@ -40,6 +44,28 @@ def stations_toml(count: int) -> str:
     return "".join(
         table.format(n, (s := site(n)).lat_deg, s.lon_deg, s.height_m, s.geoid_m) for n in range(count)
     )
+
+
+@cache
+def _place(index: int) -> tuple[bytes, int]:
+    """As a GGA has it, with its share of the checksum."""
+    degrees = site(index).lat_deg, site(index).lon_deg
+    text = b"%010.5f,N,%011.5f,E" % tuple(int(deg) * 100 + deg % 1 * 60 for deg in degrees)
+    return text, _checksum(text)
+
+
+@cache
+def _checksum(text: bytes) -> int:
+    return reduce(xor, text)
+
+
+def _from_own_site(payload: bytes, index: int) -> bytes:
+    """A shared stream with this station's position in its GGA, or the service would refuse it."""
+    if not (gga := _GGA.search(payload)):
+        return payload
+    place, share = _place(index)
+    checksum = int(gga[3], 16) ^ _checksum(gga[1]) ^ share
+    return b"%b%b%b%02X%b" % (payload[: gga.start(1)], place, gga[2], checksum, payload[gga.end() :])
 
 
 def nmea(index: int, second: int) -> bytes:
@@ -159,7 +185,7 @@ def drive(
             start, cpu_before = max(start, time.perf_counter() - t), cpu_s(process)
         for slot in range(slots):
             members = range(slot, stations, slots)
-            packets = [publish(f"S{n}", "gnss", payloads[n % _SKIES]) for n in members]
+            packets = [publish(f"S{n}", "gnss", _from_own_site(payloads[n % _SKIES], n)) for n in members]
             packets += [publish(f"S{n}", "met", _WEATHER) for n in members if (n + t) % WEATHER_EVERY_S == 0]
             time.sleep(max(0.0, start + t + slot / slots - time.perf_counter()))
             now = time.perf_counter()

@@ -272,7 +272,7 @@ class Engine:
 
     def _locate(self, station: Station, position: Position, time: float | None, now: float) -> bool:
         if (check := station.position_check) is not None:
-            check.take(position, now, surveyed=time is None)
+            check.take(position, time, now)
             if check.doubt is not station.doubts.position:
                 self._doubt(station, "position", check.doubt, now)
             return True

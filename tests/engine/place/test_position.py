@@ -163,9 +163,9 @@ def test_real_receivers_at_their_own_median_position(data):
         if sites := [site_at(each.position) for each in epochs]:
             check = PositionCheck(sorted(sites, key=lambda each: each.height_m)[len(sites) // 2])
             for each in epochs:
-                check.take(each.position, each.time, surveyed=False)
+                check.take(each.position, each.time, each.time)
                 raised |= {log.stem} if check.doubt else set()
-    assert raised <= {"garmin-midnight", "quectel-eg25-g"}
+    assert raised == {"garmin-midnight", "quectel-eg25-g"}
 
 
 @settings(max_examples=25)

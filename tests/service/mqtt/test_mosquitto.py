@@ -8,7 +8,6 @@ import time
 import pytest
 
 from tests.support.builders import (
-    JOZ2,
     JOZ2_TOML,
     NOON,
     WEATHER,
@@ -27,14 +26,21 @@ JOZ2_ZHD_M = 2.2727  # Saastamoinen at 998.8 hPa: 0.0022768 × 998.8 / 1.00062
 
 
 def test_real_logs_in_odd_pieces_give_what_replay_gives(data, serve, client, cli, tmp_path):
-    names = ["ublox-zed-f9r", "quectel-l76k-dual", "st-teseo-liv4f", "mt3339", "quectelLC79D"]
-    serve("".join(JOZ2_TOML.replace("JOZ2", name) for name in names))
+    sites = {
+        "ublox-zed-f9r": (45.063, 7.661, 305),
+        "quectel-l76k-dual": (47.662, -122.326, 56),
+        "st-teseo-liv4f": (47.383, 0.765, 111),
+        "mt3339": (44.069, -121.314, 1108),
+        "quectelLC79D": (50.041, 19.980, 280),
+    }
+    table = '\n[[station]]\nid = "{}"\nlat_deg = {}\nlon_deg = {}\nheight_m = {}\n'
+    serve("".join(table.format(name, *site) for name, site in sites.items()))
     met = tmp_path / "met.json"
-    met.write_text(json.dumps(WEATHER))
-    for name in names:
-        log = data / "receivers" / f"{name}.log"
-        expected = cli("replay", *JOZ2, "--gnss", log, "--met", met).messages
-        client.send(name, "met", WEATHER)
+    for name, site in sites.items():
+        log, weather = data / "receivers" / f"{name}.log", WEATHER | {"pressure_hpa": 1015 - site[2] // 9}
+        met.write_text(json.dumps(weather))
+        expected = cli("replay", "--site={},{},{}".format(*site), "--gnss", log, "--met", met).messages
+        client.send(name, "met", weather)
         for piece in pieces(log.read_bytes(), [1, 37, 509, 7, 1201]):
             client.send(name, "gnss", piece)
         live = client.await_count(name, "slant", len(expected))

@@ -100,7 +100,9 @@ def test_two_shards_on_a_nats_cluster_answer_each_epoch_once_and_outlive_their_n
     def each_is_answered_once(start):
         for name in STATIONS + ROVERS:
             for second in range(start, start + 10):
-                client.send(name, "gnss", sky_json(NOON + second, lat_deg=1, lon_deg=1, height_m=1))
+                client.send(
+                    name, "gnss", sky_json(NOON + second, lat_deg=52.0978, lon_deg=21.0324, height_m=152)
+                )
         wanted = [iso(NOON + second) for second in range(start, start + 10)]
         for name in STATIONS + ROVERS:
             client.await_one(name, "slant", lambda m: m["time"] == wanted[-1])

@@ -94,7 +94,9 @@ class PositionCheck:
         self._survey, self._fixes = _Source(_SURVEYED_UP_M), _Source(_FIX_UP_M)
         self._stated: _Claim | None = None
 
-    def take(self, position: Position, now: float, *, surveyed: bool) -> None:
+    def take(self, position: Position, time: float | None, now: float) -> None:
+        """`time` is that of a fix's epoch. A surveyed position has none."""
+        surveyed = time is None
         site, source = self._site, self._survey if surveyed else self._fixes
         height_m, geoid_m = _height_m(position, site)
         across_deg = abs(position.lat_deg - site.lat_deg) + abs(position.lon_deg - site.lon_deg)
@@ -114,7 +116,7 @@ class PositionCheck:
             return
         if (source := self._deciding(now)).claim is not self._stated:
             self._stated = source.claim
-            self.doubt = _doubt(site, source.claim, source.up_m, now) if source.claim else None
+            self.doubt = _doubt(site, source.claim, source.up_m, time or now) if source.claim else None
 
     def _deciding(self, now: float) -> _Source:
         """The surveyed position, unless fixes bear out the site and it is far off: it is then a base's."""
@@ -142,7 +144,7 @@ def _height_m(position: Position, site: Site) -> tuple[float, float]:
     return min(max(site.height_m, low_m), high_m), site.geoid_m
 
 
-def _doubt(site: Site, claim: _Claim, noise_m: float, now: float) -> Doubt:
+def _doubt(site: Site, claim: _Claim, noise_m: float, time: float) -> Doubt:
     own = claim.own
     if claim.across_m > _ACROSS_M:
         apart, (reason, slip) = f"{claim.across_m / 1000:,.1f} km from", mistakes.of_place(site, own)
@@ -153,7 +155,7 @@ def _doubt(site: Site, claim: _Claim, noise_m: float, now: float) -> Doubt:
     detail = f"the receiver is at {where}, {apart} the configured position: {slip}"
     hopeless = claim.across_m > _HOPELESS_ACROSS_M or abs(claim.up_m) > _HOPELESS_UP_M
     altitude_m = min(max(own.height_m - site.geoid_m, LOWEST_M), HIGHEST_M)
-    here, there = (Unb3m.at(each)(now) for each in (site, Site(own.lat_deg, own.lon_deg, altitude_m, 0.0)))
+    here, there = (Unb3m.at(each)(time) for each in (site, Site(own.lat_deg, own.lon_deg, altitude_m, 0.0)))
     return Doubt(
         Verdict("position", "rejected" if hopeless else "suspect", reason, detail),
         zhd_m=min(abs(here.zhd_m - there.zhd_m), _MOST_ZHD_M),

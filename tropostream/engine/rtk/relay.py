@@ -123,16 +123,13 @@ class Relay:
 
 
 def _antenna(station: Station, cache: AntennaCache, gps_s: float | None, now: float) -> Antenna | None:
-    """None without a position, with a position or a sky that is in doubt, or outside either model."""
+    """None without a position, while its position or its sky is in doubt, or outside either model."""
     if station.delays is None:
         return None
     time = now if gps_s is None else utc_from_gps(gps_s)[0]
     try:
         delays = station.delays.for_epoch(time, now)
-        return (
-            None
-            if delays.doubts.position or delays.doubts.sky
-            else cache.antenna(delays, time, on_baseline=True)
-        )
+        in_doubt = delays.doubts.position or delays.doubts.sky
+        return None if in_doubt else cache.antenna(delays, time, on_baseline=True)
     except DomainError:
         return None

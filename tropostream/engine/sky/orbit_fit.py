@@ -24,7 +24,7 @@ _WORST_FIT = 3.0  # χ² for each step, beyond which it is no medium orbit
 _MOST_LOG_ODDS = 3.5  # from one arc, so that none decides alone
 
 _COLUMNS = 12  # of a step: time, boundary, direction, gap, azimuth, and the site's `Horizon`
-_FIT_EVERY, _MOST_STEPS, _MOST_ARCS = 4, 40, 16
+_FIT_EVERY, _MOST_STEPS, _MOST_ARCS = 6, 42, 16
 _LONGEST_STAY_S = 3600.0
 
 

@@ -20,6 +20,7 @@ _GAPS_REMEMBERED = 200
 # to the fading log odds of each length of turn, where p is the chance of a multiple by accident.
 _TURNS_S = 10, 15, 20, 30, 60, 120
 _ON_TURN, _TURN_FADE, _TURN_ODDS = 0.75, 0.95, 8.0
+_EAGER_STAYS, _THEN_EVERY = 20, 4  # later stays are only sampled, to save time
 
 # While it is unknown whether a receiver rounds or truncates, it is taken to round, and a doubt is added to
 # the sigma in quadrature. Two sigmas then cover nine in ten of the errors that truncation would give:
@@ -163,6 +164,8 @@ class ReceiverHabits:
 
     def _stayed(self, stay_s: float, between_s: float) -> None:
         self._stays += 1
+        if self._stays > _EAGER_STAYS and self._stays % _THEN_EVERY:
+            return
         for at, turn_s in enumerate(_TURNS_S):
             odds = _TURN_FADE * self._turn_odds[at]
             if (chance := max(between_s, 3) / turn_s) < _ON_TURN:
