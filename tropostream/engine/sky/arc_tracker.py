@@ -188,13 +188,13 @@ class Tracker:
 
 
 def _tell_high_steps(reports: Reports, which: Ints, step: Floats, gap_s: Floats) -> None:
-    for at, direction, between_s in zip(which.tolist(), step.tolist(), gap_s.tolist(), strict=True):
-        receiver, horizon = reports.receivers[reports.owner[at]], reports.horizons[reports.owner[at]]
-        if horizon and receiver.wants_arcs and reports.classes[at] in (MEDIUM, UNKNOWN):
-            time, boundary = reports.time[at] - reports.age_s[at], reports.elevation_deg[at] - direction / 2
-            seen = time, boundary, direction, between_s, reports.azimuth_deg[at]
-            if (sat := SATELLITES[reports.sat[at]])[0] in MEDIUM_RADIUS_M:
-                receiver.high_step(sat, seen + astuple(horizon))
+    time, boundary = (reports.time - reports.age_s)[which], reports.elevation_deg[which] - step / 2
+    steps = np.column_stack([time, boundary, step, gap_s, reports.azimuth_deg[which]]).tolist()
+    whose = reports.owner[which].tolist(), reports.sat[which].tolist(), reports.classes[which].tolist()
+    for seen, owner, index, orbit in zip(steps, *whose, strict=True):
+        receiver, horizon, sat = reports.receivers[owner], reports.horizons[owner], SATELLITES[index]
+        if horizon and receiver.wants_arcs and orbit in (MEDIUM, UNKNOWN) and sat[0] in MEDIUM_RADIUS_M:
+            receiver.high_step(sat, (*seen, *astuple(horizon)))
 
 
 def _shown_class(before: Floats, stay_s: Floats) -> Floats:

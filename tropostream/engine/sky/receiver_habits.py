@@ -128,7 +128,7 @@ class ReceiverHabits:
         If steps come together, on one beat, that beat is the receiver's refresh.
         """
         gap_s = None if self._stepped_at is None else round(time - self._stepped_at)
-        self._stepped_at = time
+        self._stepped_at, before = time, (self._refresh_s, self._turn_s)
         if gap_s == 0:
             self._together += 1
         elif gap_s is not None:
@@ -140,7 +140,8 @@ class ReceiverHabits:
             self._common_s = self._gaps = self._together = 0
         if stay_s > 0:
             self._stayed(stay_s, between_s)
-        self._settle()
+        if before != (self._refresh_s, self._turn_s):
+            self._settle()
 
     def lag_is_due(self, time: float) -> bool:
         """Whether its reports have moved on since they were last compared. Saying so takes the turn."""
