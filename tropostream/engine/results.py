@@ -43,6 +43,7 @@ class SlantBatch(Struct, frozen=True, kw_only=True):
     sat: NDArray[np.intp]  # indexes `SATELLITES`
     method: NDArray[np.int8]  # indexes `METHOD_NAMES`
     elevation_deg: Array
+    elevation_sigma_deg: Array
     azimuth_deg: Array
     slant_m: Array
     sigma_m: Array
@@ -60,9 +61,10 @@ class SlantBatch(Struct, frozen=True, kw_only=True):
 
 
 class NewEphemeris(Struct, frozen=True):
-    """A configured station's stream has brought one that was not known."""
+    """A configured station's stream has brought one that few or no other streams have."""
 
     ephemeris: Ephemeris
+    sender: str  # that station's id
 
 
 class StationRemoved(Struct, frozen=True):

@@ -7,14 +7,19 @@ from typing import Protocol
 from msgspec import Struct
 
 from tropostream.engine.network.offers import Network
+from tropostream.engine.place.doubts import Doubts
+from tropostream.engine.place.position_check import PositionCheck
 from tropostream.engine.settings import Settings, site_at
 from tropostream.engine.site_delays import Base, Delays, SiteDelays
 from tropostream.engine.sky.ephemerides import Orbits
 from tropostream.engine.zenith.chain import Chain
+from tropostream.engine.zenith.estimate import Clocks
 from tropostream.formats.messages import Zenith
 from tropostream.formats.records import Epoch, Position
 from tropostream.geodesy.site import Site
 
+ZENITH_REFRESH_S = 600.0  # the longest that a retained zenith message stands without a reading
+_NEWS_M = 0.002  # a change this large gets a zenith message of its own
 POSITION_LIFE_S = 60.0  # a rover is served for this long after its last fix
 
 # A rover is placed anew once it has moved enough to change a 5° slant by about a millimetre.
@@ -43,6 +48,7 @@ class Station:
         "early",
         "epoch_at",
         "id",
+        "position_check",
         "settings",
         "zenith",
         "zenith_at",
@@ -56,8 +62,10 @@ class Station:
         self.base = settings.base
         self._network = network
         self.delays: SiteDelays | None = None  # until its position is known
+        self.position_check: PositionCheck | None = None  # for a configured position
         if settings.site is not None:
             self.delays = SiteDelays(self.new_chain(settings.site), settings.model)
+            self.position_check = PositionCheck(settings.site)
         self.early: deque[Measurement] | None = None  # input that came before the position
         self.epoch_at: float | None = None  # when the last epoch arrived
         self.zenith: Zenith | None = None  # the last zenith message
@@ -75,6 +83,10 @@ class Station:
         """Whether it has taken any weather or GNSS delay."""
         return self.delays is not None and self.delays.chain.has_input
 
+    @property
+    def doubts(self) -> Doubts:
+        return self.delays.doubts if self.delays else Doubts()
+
     def new_chain(self, site: Site) -> Chain:
         return Chain(self.id, site, self.settings, self._network, configured=self.configured)
 
@@ -85,6 +97,7 @@ class Station:
             self._located_time = -math.inf
         else:
             self.delays.keep_profiles(before)
+            self.delays.doubts = before.doubts
 
     def locate(self, position: Position, time: float | None) -> None:
         """Follow the receiver, unless the position is configured. A surveyed position has no `time`.
@@ -105,6 +118,25 @@ class Station:
     def is_located(self, time: float) -> bool:
         """Whether its position, if it has one, is recent enough for an epoch at this time."""
         return self._located_time is None or abs(time - self._located_time) <= POSITION_LIFE_S
+
+    def zenith_stands(self, now: float) -> bool:
+        """Whether its last zenith message is recent, and still has the right source, verdicts and delay."""
+        last, delays = self.zenith, self.delays
+        if last is None or delays is None or abs(now - self.zenith_at) >= ZENITH_REFRESH_S:
+            return False
+        if self.zenith_time <= now <= delays.chain.steady_until:
+            return True
+        estimate = delays.estimate(Clocks.both(now))
+        same = estimate.source == last.source and estimate.qc == last.qc
+        return same and abs(estimate.ztd_m - last.ztd_m) <= _NEWS_M
+
+    def refusal(self, time: float) -> tuple[str, str] | None:
+        """The reason and the detail, if its position does not allow an epoch at this time to be answered."""
+        if self.delays is None or not self.is_located(time):
+            return "no_position", "no position with a height: enable GGA, GNS or RTCM 1005, or give the site"
+        if (doubt := self.delays.doubts.position) and doubt.verdict.status == "rejected":
+            return "wrong_position", doubt.verdict.detail
+        return None
 
 
 class Job(Struct, frozen=True, kw_only=True):
