@@ -9,13 +9,14 @@ from msgspec.structs import replace
 
 from tropostream.atmosphere.model import MappingFunction
 from tropostream.engine.network.offers import Network, NetworkSettings
-from tropostream.engine.place.doubts import Check, Doubt, offer
 from tropostream.engine.results import NewEphemeris, Observer, Result, StationRemoved, ZenithUpdate
 from tropostream.engine.rtk.positioning_engines import PositioningEngine
 from tropostream.engine.rtk.relay import Relay
 from tropostream.engine.settings import Settings
+from tropostream.engine.site_checks.doubts import Check, Doubt, offer
 from tropostream.engine.site_delays import Base
 from tropostream.engine.sky.ephemerides import EphemerisStore
+from tropostream.engine.sky.ephemeris_vote import FILE
 from tropostream.engine.slant.batch import slant_batch
 from tropostream.engine.slant.differences import local_base, remote_base
 from tropostream.engine.slant.directions import DirectionFinder
@@ -28,6 +29,7 @@ from tropostream.errors import DomainError
 from tropostream.formats.messages import Zenith
 from tropostream.formats.records import Epoch, Fault, Position, Reading, Record, unplaced
 from tropostream.formats.ztd.message import GnssDelay
+from tropostream.geodesy.orbits import Ephemeris
 from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import gps_from_utc, rfc3339
 
@@ -171,6 +173,10 @@ class Engine:
             if now is not None:
                 self._update_zenith(station, now, now)
 
+    def take_ephemeris(self, ephemeris: Ephemeris, sender: str = FILE) -> None:
+        """One from a navigation file, or from a stream that another worker reads."""
+        self.ephemerides.add(ephemeris, sender)
+
     def take_remote(self, message: Zenith, time: float, mapping: MappingFunction) -> None:
         """Learn of a configured station that another worker serves."""
         offer(self._network, message, time)
@@ -288,7 +294,7 @@ class Engine:
 
     def _queue(self, station: Station, epoch: Epoch, now: float) -> None:
         """Makes the epoch a job for the next batch."""
-        site_delays, refusal = station.delays, station.refusal(epoch.time)
+        site_delays, refusal = station.delays, station.refusal(epoch)
         if refusal is not None:
             self._observer.dropped(station, *refusal)
             if station.zenith is None and station.position_check:
@@ -310,7 +316,7 @@ class Engine:
             epoch=epoch,
             delays=delays,
             ages_s=delays.ages_s(site_delays.weather_clock(epoch.time, now)),
-            orbits=orbits,
+            orbits=None if delays.doubts.lost else orbits,
             arrived=now,
             base=base,
         )

@@ -15,7 +15,7 @@ from tropostream.atmosphere.slant_model import (
     between,
     coefficients_at,
 )
-from tropostream.engine.place.doubts import Check, Doubt, Doubts, misplaced
+from tropostream.engine.site_checks.doubts import Check, Doubt, Doubts, misplaced
 from tropostream.engine.zenith.chain import Chain
 from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
 from tropostream.engine.zenith.profile import NewProfiles, Profiles

@@ -7,9 +7,9 @@ from typing import Protocol
 from msgspec import Struct
 
 from tropostream.engine.network.offers import Network
-from tropostream.engine.place.doubts import Doubts
-from tropostream.engine.place.position_check import PositionCheck
 from tropostream.engine.settings import Settings, site_at
+from tropostream.engine.site_checks.doubts import Doubts
+from tropostream.engine.site_checks.position_check import PositionCheck
 from tropostream.engine.site_delays import Base, Delays, SiteDelays
 from tropostream.engine.sky.ephemerides import Orbits
 from tropostream.engine.zenith.chain import Chain
@@ -130,12 +130,13 @@ class Station:
         same = estimate.source == last.source and estimate.qc == last.qc
         return same and abs(estimate.ztd_m - last.ztd_m) <= _NEWS_M
 
-    def refusal(self, time: float) -> tuple[str, str] | None:
-        """The reason and the detail, if its position does not allow an epoch at this time to be answered."""
-        if self.delays is None or not self.is_located(time):
+    def refusal(self, epoch: Epoch) -> tuple[str, str] | None:
+        """The reason and the detail, if its position does not allow this epoch to be answered."""
+        if self.delays is None or not self.is_located(epoch.time):
             return "no_position", "no position with a height: enable GGA, GNS or RTCM 1005, or give the site"
-        if (doubt := self.delays.doubts.position) and doubt.verdict.status == "rejected":
-            return "wrong_position", doubt.verdict.detail
+        doubts = self.delays.doubts
+        if doubts.position and doubts.lost and all(map(math.isnan, epoch.sky.elevation_deg)):
+            return "wrong_position", doubts.position.verdict.detail
         return None
 
 

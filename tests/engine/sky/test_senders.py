@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from tests.engine.place.watching import Watched
+from tests.engine.site_checks.watching import Watched
 from tests.support.builders import NOON
 from tropostream.engine.settings import Settings, surveyed_site
 from tropostream.engine.sky.ephemerides import EphemerisStore

@@ -25,7 +25,7 @@ from tropostream.atmosphere.slant_model import (
     slants_m,
 )
 from tropostream.engine.network import kriging
-from tropostream.engine.place.doubts import misplaced
+from tropostream.engine.site_checks.doubts import misplaced
 from tropostream.engine.site_delays import Base, Delays
 from tropostream.engine.sky.ephemerides import SATELLITES
 from tropostream.engine.sky.orbit_class import GEOSYNCHRONOUS_RADIUS_M, MEDIUM, MEDIUM_RADIUS_M, UNKNOWN

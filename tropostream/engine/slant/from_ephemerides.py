@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tropostream.atmosphere.common.numeric import Array
-from tropostream.engine.place import sky_check
-from tropostream.engine.place.doubts import Doubt
 from tropostream.engine.results import EPHEMERIS
+from tropostream.engine.site_checks import sky_check
+from tropostream.engine.site_checks.doubts import Doubt
 from tropostream.engine.sky.ephemerides import DISAGREES, MISSING, STATUS_NAMES, USABLE
 from tropostream.engine.sky.receiver_habits import ReceiverHabits
 from tropostream.engine.slant.sightings import Directions

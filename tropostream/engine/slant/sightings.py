@@ -4,7 +4,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from tropostream.engine.place.doubts import Doubt
+from tropostream.engine.site_checks.doubts import Doubt
 from tropostream.engine.sky.arc_filter import Floats
 
 

@@ -64,7 +64,7 @@ class NeighbourPressure(_FromNeighbours):
     def _weighed(self, estimate: ZenithEstimate, at: Clocks) -> ZenithEstimate:
         sound = not (estimate.pressure_faded or estimate.wet_faded)
         solution = self._neighbourhood.solve(at.weather, sound=sound)
-        if solution is None:
+        if solution is None or not solution.used:
             return estimate
         estimate = replace(estimate, neighbours=solution)
         if (found := solution.hydrostatic) is None:

@@ -108,7 +108,7 @@ class SurfaceWeather(Stage):
     def improve(self, estimate: ZenithEstimate, at: Clocks) -> ZenithEstimate:
         distrusted = self._suspicion.distrusted
         estimate = self._measured(estimate, at.weather, barometer=not distrusted)
-        if (verdict := self._suspicion.verdict) and estimate.qc["pressure"] != "missing":
+        if (verdict := self._suspicion.verdict) and estimate.qc["pressure"] not in ("missing", "rejected"):
             return estimate.with_verdict(verdict)
         return estimate
 

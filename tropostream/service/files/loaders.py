@@ -66,7 +66,7 @@ class Loaders:
                     self._problems.shared_fault("ephemeris", result)
                     continue
                 for ephemeris in result:
-                    self._engine.ephemerides.add(ephemeris)
+                    self._engine.take_ephemeris(ephemeris)
 
     async def _delays(self, path: Path) -> None:
         by_short_name = defaultdict(list)

@@ -9,6 +9,7 @@ from tropostream.engine.engine import FUTURE_S, Engine
 from tropostream.engine.results import NewEphemeris, Result
 from tropostream.engine.settings import surveyed_site
 from tropostream.engine.sky.ephemerides import INDEX
+from tropostream.engine.sky.ephemeris_vote import FEED
 from tropostream.formats.common.timestamps import parse_time
 from tropostream.formats.messages import Zenith
 from tropostream.formats.records import Fault
@@ -20,12 +21,14 @@ from tropostream.service.monitoring.problem_log import ProblemLog
 from tropostream.service.mqtt.client import MqttClient
 
 _MOST_BYTES = 8192
+_UNNAMED = "#shard"  # workers of the first release name no sender
 
 
 class _Shared(Struct, frozen=True, omit_defaults=True):
     v: int
     kepler: Kepler | None = None
     glonass: Glonass | None = None
+    sender: str = _UNNAMED  # the station whose stream brought it
 
 
 class ShardExchange:
@@ -52,7 +55,8 @@ class ShardExchange:
     def take(self, result: Result) -> None:
         if isinstance(result, NewEphemeris) and not self._alone:
             new = result.ephemeris
-            shared = _Shared(1, kepler=new) if isinstance(new, Kepler) else _Shared(1, glonass=new)
+            kepler, glonass = (new, None) if isinstance(new, Kepler) else (None, new)
+            shared = _Shared(1, kepler, glonass, result.sender)
             self._client.publish(self._orbits + new.sat, msgspec.json.encode(shared), retain=True)
 
     def hear(self, topic: str, payload: bytes) -> bool:
@@ -92,4 +96,5 @@ class ShardExchange:
             ephemeris and ephemeris.sat in INDEX and 0 < ephemeris.toe_s < LATEST and plausible(ephemeris)
         ):
             raise ValueError("not an orbit")
-        self._engine.ephemerides.add(ephemeris)
+        if shared.sender in self._stations or shared.sender in (FEED, _UNNAMED):
+            self._engine.take_ephemeris(ephemeris, shared.sender)

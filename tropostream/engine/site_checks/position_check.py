@@ -5,17 +5,18 @@ import math
 from msgspec import Struct
 
 from tropostream.atmosphere.climatology.unb3m import HIGHEST_M, Unb3m
-from tropostream.engine.place import mistakes
-from tropostream.engine.place.doubts import Doubt, other_weather_m
 from tropostream.engine.qc.verdict import Verdict
 from tropostream.engine.settings import LOWEST_M
+from tropostream.engine.site_checks import mistakes
+from tropostream.engine.site_checks.doubts import Doubt, other_weather_m
 from tropostream.formats.records import Position
 from tropostream.geodesy.site import Site
 
 # Within these the two agree. A kilometre tilts the sky by 0.01°, and 10 m is 3 mm of zenith delay.
 _ACROSS_M = 1000.0
 _SURVEYED_UP_M, _FIX_UP_M = 10.0, 25.0
-# Beyond these no slant is worth having: the sky is tilted by 5°, or the zenith delay is out by 0.3 m.
+# Beyond these the sky is tilted by 5°, or the zenith delay is out by 0.3 m. Only the angles that the receiver
+# itself reports are then used.
 _HOPELESS_ACROSS_M, _HOPELESS_UP_M = 500e3, 1000.0
 
 # How many fixes in a row change the verdict. Multipath can hold a height tens of metres out for a while.
@@ -160,5 +161,5 @@ def _doubt(site: Site, claim: _Claim, noise_m: float, time: float) -> Doubt:
         Verdict("position", "rejected" if hopeless else "suspect", reason, detail),
         zhd_m=min(abs(here.zhd_m - there.zhd_m), _MOST_ZHD_M),
         zwd_m=math.hypot(here.zwd_m - there.zwd_m, other_weather_m(claim.across_m)),
-        tilt_deg=_PARALLAX * claim.across_m / mistakes.METRES_PER_DEG,
+        tilt_deg=0.0 if hopeless else _PARALLAX * claim.across_m / mistakes.METRES_PER_DEG,
     )

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tropostream.atmosphere.common.numeric import Array
-from tropostream.engine.place.doubts import Doubt, other_weather_m
-from tropostream.engine.place.mistakes import METRES_PER_DEG
 from tropostream.engine.qc.verdict import Verdict
+from tropostream.engine.site_checks.doubts import Doubt, other_weather_m
+from tropostream.engine.site_checks.mistakes import METRES_PER_DEG
 from tropostream.formats.receiver.sky_reports import ELEVATION_RATE_DEG_PER_S
 
 # A report is off if it is further from its ephemeris than

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from tests.engine.place.watching import Watched
+from tests.engine.site_checks.watching import Watched
 from tests.support.builders import NOON
 from tropostream.engine.settings import Settings, surveyed_site
 from tropostream.formats.receiver.stream import Receiver as Decoder

@@ -33,6 +33,11 @@ class Doubts(Struct, frozen=True):
     sky: Doubt | None = None
     position: Doubt | None = None
 
+    @property
+    def lost(self) -> bool:
+        """Whether its position is too far out for ephemerides to give any useful direction."""
+        return self.position is not None and self.position.verdict.status == "rejected"
+
     def applied(self, estimate: ZenithEstimate) -> ZenithEstimate:
         for doubt in (self.ephemeris, self.sky, self.position):
             if doubt is not None:
@@ -50,7 +55,7 @@ def other_weather_m(across_m: float) -> float:
 
 
 def misplaced(reasons: Mapping[str, str]) -> bool:
-    """Whether a message's reasons put its station's place in doubt. No other station may then rest on it."""
+    """Whether a message's reasons put its station's position in doubt. No other station may then rest on it."""
     return "position" in reasons or reasons.get("sky") == "position"
 
 

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.engine.place.watching import Watched
+from tests.engine.site_checks.watching import Watched
 from tests.support.builders import NOON
 from tropostream.atmosphere.catalogue import DEFAULT_MODEL, Grids
-from tropostream.engine.place.position_check import PositionCheck
 from tropostream.engine.rtk.positioning_engines import positioning_engine
 from tropostream.engine.settings import Settings, site_at, surveyed_site
+from tropostream.engine.site_checks.position_check import PositionCheck
 from tropostream.formats.receiver.stream import Receiver as Decoder
 from tropostream.formats.records import Epoch, Position, Reading, Sky
 from tropostream.simulator import Place, Receiver, stream
@@ -36,11 +36,13 @@ def answers(run, station, positions, start=NOON):
     return [run.answer(station, Epoch(start + n, SKY, each), start + n) for n, each in enumerate(positions)]
 
 
-def test_a_log_from_new_zealand_gives_nothing_at_warsaw_and_says_what_to_do(cli):
+def test_a_log_from_new_zealand_is_flagged_at_warsaw_and_its_sigma_covers_both(cli):
     words = "replay", "--gnss", NEW_ZEALAND, "--site=52.0978,21.0324,152.52"
     result = cli(*words)
-    assert result.messages == []
-    assert "wrong_position: the receiver is at -45.86667,170.50000,16.0" in result.err
+    [slant], [true] = result.messages, cli("replay", "--gnss", NEW_ZEALAND).messages
+    assert (slant["qc"]["position"], slant["sat_geometry"]) == ("rejected", ["reported"])
+    assert abs(slant["slant_m"][0] - true["slant_m"][0]) < slant["sigma_m"][0] > 1.3 * true["sigma_m"][0]
+    assert "the receiver is at -45.86667,170.50000,16.0" in result.err
     assert "leave it out to use the receiver's own" in result.err
     *_, zenith = cli(*words, "--emit", "zenith").messages
     assert (zenith["qc"]["position"], zenith["reason"]["position"]) == ("rejected", "elsewhere")
@@ -81,10 +83,16 @@ def test_the_likely_mistake_is_named(site, status, reason, surveyed):
     *_, last = answers(run, station, [None if surveyed else fix()] * 3)
     assert (run.zeniths[-1].qc["position"], run.zeniths[-1].reason["position"]) == (status, reason)
     assert run.verdicts == [("A", reason)]
-    if status == "rejected":
-        assert (last, run.drops[-1]) == (None, ("A", "wrong_position"))
-    else:
-        assert last.qc["position"] == status
+    assert last.qc["position"] == status
+
+
+def test_ephemerides_give_no_directions_for_a_site_that_is_far_out(cli, tmp_path):
+    (tmp_path / "base").write_bytes(
+        b"".join(stream(Receiver(Place(47.1, 8.3, 500.0)).observe([NOON, NOON + 1])))
+    )
+    result = cli("replay", "--gnss", tmp_path / "base", "--site=47.1,-8.3,500")
+    assert result.messages == []
+    assert "wrong_position: the receiver is at 47.10000,8.30000" in result.err
 
 
 @pytest.mark.parametrize("site", ["47.1,10.8,500", "47.06,8.18,500", "47.1,8.3,1400"])
@@ -118,7 +126,7 @@ def test_noise_bad_fixes_and_a_missing_geoid_raise_nothing():
 def test_a_change_of_verdict_gives_a_zenith_message_at_once_and_it_clears():
     run, station = station_at(*TRUE)
     slants = answers(run, station, [fix()] * 5 + [fix(0, 20)] * 5 + [fix()] * 5)
-    assert [each is not None for each in slants] == [True] * 7 + [False] * 5 + [True] * 3
+    assert ["position" not in each.qc for each in slants] == [True] * 7 + [False] * 5 + [True] * 3
     assert [each.qc.get("position") for each in run.zeniths] == [None, "rejected", None]
     assert run.zeniths[0].ztd_sigma_m == run.zeniths[2].ztd_sigma_m < run.zeniths[1].ztd_sigma_m
 
