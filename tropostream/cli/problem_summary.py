@@ -11,6 +11,7 @@ from tropostream.formats.records import Fault
 _REMEDY = "put --site (or the station's position) right, or leave it out to use the receiver's own"
 _ADVICE = {
     "wrong_position": f"those epochs got no corrections: {_REMEDY}",
+    "position rejected": f"only its own angles were used, and the sigmas cover both positions: {_REMEDY}",
     "position suspect": f"the sigmas were widened to cover both positions: {_REMEDY}",
 }
 

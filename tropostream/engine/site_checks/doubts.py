@@ -55,7 +55,7 @@ def other_weather_m(across_m: float) -> float:
 
 
 def misplaced(reasons: Mapping[str, str]) -> bool:
-    """Whether a message's reasons put its station's position in doubt. No other station may then rest on it."""
+    """Whether a message's reasons put its station's position in doubt. No other may then rest on it."""
     return "position" in reasons or reasons.get("sky") == "position"
 
 

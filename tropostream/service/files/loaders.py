@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, Metric
 
 from tropostream.engine.engine import Engine
 from tropostream.engine.station import Station
-from tropostream.engine.zenith.gnss import GNSS_LIFE_S
+from tropostream.engine.zenith.gnss.state import GNSS_LIFE_S
 from tropostream.engine.zenith.profile_series import STALE_S
 from tropostream.formats.common.stations_csv import same_station, short_name
 from tropostream.formats.records import Fault
