@@ -1,5 +1,7 @@
 import contextlib
+import functools
 import math
+import operator
 import zlib
 from pathlib import Path
 
@@ -119,3 +121,35 @@ def test_damage_under_a_good_checksum_is_refused_or_harmless(changes):
         restore(engine, station, b"TSC\x01" + zlib.compress(packed))
     engine.review([station], NOON + 600 * 200)
     assert 1 < station.zenith.ztd_m < 4
+
+
+def numbers(part, path=()):
+    """The path to each number in a decoded checkpoint."""
+    if isinstance(part, dict | list):
+        for key, each in part.items() if isinstance(part, dict) else enumerate(part):
+            yield from numbers(each, (*path, key))
+    elif isinstance(part, float | int) and not isinstance(part, bool):
+        yield path
+
+
+@pytest.mark.parametrize("value", [math.nan, math.inf, 0, -1, 1e-300, 1e9, -1e9])
+def test_any_one_number_made_absurd_is_refused_or_gives_possible_delays_and_no_crash(value):
+    """The engine's plain observer raises whatever a station does."""
+    packed = zlib.decompress(save(lived()[1])[4:])
+    kinds = {
+        tuple(key for key in path if isinstance(key, str)): path
+        for path in numbers(msgspec.msgpack.decode(packed))
+    }
+    for *within, last in kinds.values():
+        fields = msgspec.msgpack.decode(packed)
+        functools.reduce(operator.getitem, within, fields)[last] = value
+        engine, station = fresh()
+        try:
+            chain = load(station, b"TSC\x01" + zlib.compress(msgspec.msgpack.encode(fields)))
+        except ValueError:
+            continue
+        assert math.isfinite(value)
+        engine.resume(station, chain, NOON + 600 * 199)
+        later = live_through(engine, station, range(200, 206))
+        assert len(later) == 8, (within, last)
+        assert all(1 < each.ztd_m < 4 for each in later)

@@ -141,7 +141,9 @@ def test_a_backlog_in_one_message_gives_few_retained_messages(serve, client):
     client.send(
         "JOZ2",
         "ztd",
-        json.dumps([{"time": now - 60 * n, "ztd_m": 2.4} for n in range(1900)], separators=(",", ":")),
+        json.dumps(
+            [{"time": now - 60 * n, "ztd_m": 2.4 + n % 2 / 1000} for n in range(1700)], separators=(",", ":")
+        ),
     )
     [zenith] = client.await_count("JOZ2", "zenith", 1)
     assert zenith["ztd_m"] == pytest.approx(2.4, abs=0.002)

@@ -9,7 +9,7 @@ import zlib
 
 import msgspec
 from msgspec import Struct
-from msgspec.structs import astuple, replace
+from msgspec.structs import asdict, replace
 
 from tropostream.engine.network.neighbourhood import Suspicion
 from tropostream.engine.qc.channel import Channel, Held
@@ -30,6 +30,13 @@ VERSION = 1
 _MAGIC = b"TSC"
 _MAX_BYTES = 256 << 10
 _SAME_DEG, _SAME_M = 0.02, 30.0
+_BOUNDS = {
+    "height_m": (-1e3, 4e4),
+    "noise_m": (1e-6, 4.0),
+    "sigma_m": (1e-6, 4.0),
+    "variance_m2": (1e-12, 16.0),
+    "_m2": (0.0, 16.0),
+}
 
 
 class Checkpoint(Struct, frozen=True):
@@ -95,9 +102,7 @@ def load(station: Station, payload: bytes) -> Chain:
     if checkpoint.basis == _basis(settings):
         states.append(GnssState(checkpoint.fusion, ModelHistory.load(*checkpoint.history)))
     chain = station.new_chain(site)
-    for state in states:
-        chain.restore(state)
-    _try_out(chain)
+    _restore(chain, states)
     return chain
 
 
@@ -119,22 +124,27 @@ def _decode(payload: bytes) -> Checkpoint:
     return checkpoint
 
 
-def _possible(part: object) -> bool:
-    """Whether every number in it is finite and of a sane size. A sensor never heard has the time −∞."""
+def _possible(part: object, name: str = "") -> bool:
+    """Whether every number in it is finite, and of a size that the unit in its name allows."""
     if isinstance(part, float | int):
-        return abs(part) < LATEST
-    if isinstance(part, Channel) and part.time == -math.inf:
+        low, high = next(
+            (bounds for unit, bounds in _BOUNDS.items() if name.endswith(unit)), (-LATEST, LATEST)
+        )
+        return low <= part <= high
+    if isinstance(part, Channel) and part.time == -math.inf:  # a sensor that has never been heard
         part = replace(part, time=0.0)
     if isinstance(part, Struct):
-        part = astuple(part)
-    elif isinstance(part, dict):
-        part = list(part.values())
-    return all(map(_possible, part)) if isinstance(part, list | tuple) else True
+        part = asdict(part)
+    if isinstance(part, dict):
+        return all(_possible(each, str(key)) for key, each in part.items())
+    return all(_possible(each, name) for each in part) if isinstance(part, list | tuple) else True
 
 
-def _try_out(chain: Chain) -> None:
-    time = chain.last_time or 0.0
+def _restore(chain: Chain, states: list[object]) -> None:
     try:
+        for state in states:
+            chain.restore(state)
+        time = chain.last_time or 0.0
         estimate = chain.estimate(Clocks.both(time))
         sound = 0 <= time < LATEST and 0 < estimate.ztd_m < 4 and estimate.ztd_sigma_m < 1
     except (ArithmeticError, ValueError):

@@ -92,7 +92,7 @@ def test_ephemerides_give_no_directions_for_a_site_that_is_far_out(cli, tmp_path
     )
     result = cli("replay", "--gnss", tmp_path / "base", "--site=47.1,-8.3,500")
     assert result.messages == []
-    assert "wrong_position: the receiver is at 47.10000,8.30000" in result.err
+    assert "2 × wrong_position, first: the receiver is at 47.10000,8.30000" in result.err
 
 
 @pytest.mark.parametrize("site", ["47.1,10.8,500", "47.06,8.18,500", "47.1,8.3,1400"])

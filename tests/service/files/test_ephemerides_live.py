@@ -46,7 +46,7 @@ def test_the_shared_feed_serves_rovers_and_a_rover_serves_nobody(serve, client, 
     service = serve('[ephemeris]\nfeed = "orbits/rtcm"')
     client.send("liar", "gnss", stream)
     until(lambda: service.metric("parse_errors_total", reason="no_date") > 100)
-    client.send("early", "gnss", sky_json(IN_THE_STREAM, lat_deg=0, lon_deg=0, height_m=0))
+    client.send("early", "gnss", sky_json(IN_THE_STREAM, lat_deg=45, lon_deg=7, height_m=100))
     client.await_one("early", "slant")
     assert service.metric("ephemerides_ignored_total") == 0  # the store is empty
 
