@@ -54,7 +54,7 @@ class Reports(Struct, frozen=True):
     """Whole-degree elevations, at most one for each station and satellite. `owner` indexes the first two."""
 
     receivers: Sequence[ReceiverHabits]
-    horizons: Sequence[Horizon | None]  # None where the station's place is in doubt
+    horizons: Sequence[Horizon | None]  # None where the station's position is in doubt
     owner: Ints
     slot: Ints
     sat: Ints
