@@ -33,7 +33,7 @@ _SAME_DEG, _SAME_M = 0.02, 30.0
 _BOUNDS = {
     "height_m": (-1e3, 4e4),
     "noise_m": (1e-6, 4.0),
-    "sigma_m": (1e-6, 4.0),
+    "model_sigma_m": (1e-6, 4.0),
     "variance_m2": (1e-12, 16.0),
     "_m2": (0.0, 16.0),
 }

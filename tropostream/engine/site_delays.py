@@ -122,9 +122,9 @@ class SiteDelays:
         self._cached: _Cached | None = None
         self._served_time: float | None = None  # the last epoch's weather clock
 
-    def move(self, site: Site) -> None:
+    def move(self, site: Site, time: float | None) -> None:
         fraction = self._model.mapping.at(site)
-        self.chain.move(site)
+        self.chain.move(site, time)
         self._fraction, self._horizon, self._mapping_for = fraction, Horizon.at(site), math.nan
 
     def set_doubt(self, check: Check, doubt: Doubt | None) -> None:

@@ -111,7 +111,7 @@ class Station:
             if self.delays is None:
                 self.delays = SiteDelays(self.new_chain(site), self.settings.model)
             else:
-                self.delays.move(site)
+                self.delays.move(site, time)
             self._position = position
         self._located_time = time
 

@@ -14,7 +14,7 @@ from tropostream.engine.settings import Settings, surveyed_site
 from tropostream.engine.sky.ephemerides import EphemerisStore
 from tropostream.engine.sky.ephemeris_vote import FEED, FILE
 from tropostream.formats.receiver.stream import Receiver as Decoder
-from tropostream.formats.records import Epoch, unplaced
+from tropostream.formats.records import Epoch, Position, unplaced
 from tropostream.geodesy.orbits import Kepler
 from tropostream.geodesy.times import gps_from_utc
 from tropostream.simulator import Place, Receiver, stream
@@ -161,3 +161,12 @@ def test_nothing_that_one_stream_says_changes_what_two_others_agree_on(data):
             store.add(*each)
             orbits = store.at(GPS_S, "A")
     assert orbits.state.tobytes() == stores[0].at(GPS_S).state.tobytes()
+
+
+def test_a_rover_with_a_wrong_date_clears_no_senders_verdict():
+    run = heard(("BAD", FAULTS["orbit"]), ("A", TRUE), ("B", TRUE))
+    elevations(run, "BAD")
+    rover = run.engine.add("rover", Settings(), configured=False)
+    run.answer(rover, Epoch(NOON + 86400, unplaced(EPOCH.sat), Position(47, 8, 500)), NOON + 1)
+    elevations(run, "BAD")
+    assert run.engine.stations["BAD"].zenith.reason["sky"] == "ephemeris_outvoted"

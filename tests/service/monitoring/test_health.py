@@ -80,12 +80,13 @@ def test_a_station_that_goes_is_forgotten():
     assert sweep() == list(index.entries) == ["A", "C"]
 
 
-def test_a_complaint_does_not_give_a_rover_away():
-    rover = station(configured=False, complaints={"bad_position": Complaint(0, "a height of 31234 m")})
+@pytest.mark.parametrize("kind", ["bad_position", "ztd rejected (elsewhere)"])
+def test_a_complaint_does_not_give_a_rover_away(kind):
+    rover = station(configured=False, complaints={kind: Complaint(0, "a height of 31234 m")})
     [complaint] = detail(rover, index_of({"A": rover}).visit(rover, 1, 1), None, rover.complaints, 1, 1)[
         "complaints"
     ]
-    assert complaint["kind"] == "bad_position"
+    assert complaint["kind"] == kind
     assert "31234" not in complaint["detail"]
 
 

@@ -1,5 +1,6 @@
 """Several workers, on Mosquitto and on a three-node NATS cluster."""
 
+import json
 import signal
 import sys
 import time
@@ -12,8 +13,12 @@ import pytest
 from tests.service.test_network_live import NETWORK, ask, report
 from tests.service.test_resilience import answered
 from tests.support.builders import JOZ2_TOML, NOON, WEATHER, iso, program, sky_json
+from tests.support.frames import sealed
 from tests.support.processes import Client, Mosquitto, Process, Service, free_port, until
+from tropostream.formats.receiver.framing import Framer
+from tropostream.formats.rtcm.headers import message_type
 from tropostream.service.config.shard import owner
+from tropostream.simulator import Place, Receiver, stream
 
 STATIONS = [f"S{n}" for n in range(8)]
 STATIONS_TOML = "".join(JOZ2_TOML.replace("JOZ2", name) for name in STATIONS)
@@ -148,3 +153,32 @@ def test_a_zenith_message_counts_only_on_its_own_stations_topic(serve, client):
         client.send(rover, "gnss", sky_json(time.time(), lat_deg=52.1, lon_deg=21.0, height_m=150))
         assert client.await_count(rover, "slant", count)[-1]["source"] == source
     assert shard.metric("parse_errors_total", feed="peer") == 1
+
+
+def test_a_shard_that_starts_late_is_not_misled_by_the_last_sender_of_ephemerides(serve, client):
+    senders = [name for name in "ABCDEFGHIJ" if owner(name, 2) == 1][:3]
+    rover = next(name for name in "abcdefgh" if owner(name, 2) == 0)
+    stations = "".join(f'[[station]]\nid = "{name}"\n' for name in senders)
+    [epoch] = Receiver(Place(47.1, 8.3, 500.0)).observe([round(time.time())])
+    sent = b"".join(stream([epoch]))
+    orbits = [frame for frame in Framer().feed(sent) if message_type(frame) == 1019]
+    # Each of these has the next one's satellite number, which is the six bits after the message type.
+    misnumbered = [
+        sealed(a[:4] + bytes([b[4], b[5] & 0xC0 | a[5] & 0x3F]) + a[6:])
+        for a, b in zip(orbits, orbits[1:] + orbits[:1], strict=True)
+    ]
+    serve(stations, words=["--shard", "1/2"])
+    with Client(client.paho.port, "tropostream/ephemeris/+") as shared:
+        for name, frames in zip(senders, (orbits, orbits, misnumbered), strict=True):
+            client.send(name, "gnss", b"".join(frames))
+            until(
+                lambda name=name: (
+                    sum(json.loads(m.payload)["sender"] == name for m in shared.heard) == len(orbits)
+                )
+            )
+    late = serve(stations, words=["--shard", "0/2"])
+    until(lambda: late.metric("ephemeris_satellites") >= len(orbits))
+    client.send(rover, "gnss", sent)
+    slant, true_deg = client.await_one(rover, "slant"), dict(zip(epoch.sat, epoch.elevation_deg, strict=True))
+    assert len(slant["sat"]) > 4
+    assert slant["elevation_deg"] == pytest.approx([true_deg[sat] for sat in slant["sat"]], abs=0.002)

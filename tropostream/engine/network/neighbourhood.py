@@ -1,6 +1,7 @@
 """One site's view of the network: the delays kriged there, and its neighbours' verdict on its barometer."""
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from tropostream.atmosphere.zenith.saastamoinen import DELAY_M_PER_HPA
 from tropostream.engine.network.learnt_scale import LearntScale
@@ -27,6 +28,7 @@ class Suspicion(Struct, frozen=True):
     distrusted_at: float | None = None
     detail: str = ""
     suspect: bool = False  # it is used, though it stands out
+    low_by_m: float = 0.0  # how far its delay lay below theirs when they last found against it
 
     @property
     def distrusted(self) -> bool:
@@ -40,19 +42,15 @@ class Suspicion(Struct, frozen=True):
 
 
 class Neighbourhood:
-    """The last solution is kept, because kriging is slow.
+    """The last solution is kept, because kriging is slow."""
 
-    `low_by_m` is how far the barometer's delay lay below its neighbours' when they last found against it.
-    """
-
-    __slots__ = ("_name", "_site", "_solution", "_solved_for", "low_by_m", "network")
+    __slots__ = ("_name", "_site", "_solution", "_solved_for", "network")
 
     def __init__(self, name: str, site: Site, network: Network) -> None:
         self._name = name
         self._site = site
         self._solved_for: object = None
         self.network = network
-        self.low_by_m = 0.0
         self._solution: Solution | None = None
 
     def move(self, site: Site) -> None:
@@ -91,7 +89,10 @@ class Neighbourhood:
         if miss is None:
             since = before.distrusted_at
             return Suspicion(
-                time, None if since is None or abs(time - since) > _PARDON_S else since, before.detail
+                time,
+                None if since is None or abs(time - since) > _PARDON_S else since,
+                before.detail,
+                low_by_m=before.low_by_m,
             ), None
         miss_hpa, sigmas = miss.miss_m / DELAY_M_PER_HPA, miss.sigmas
         if before.verdict:
@@ -100,9 +101,9 @@ class Neighbourhood:
             guilty = abs(sigmas) > _DISTRUST_SIGMAS and abs(miss_hpa) > _DISTRUST_HPA
         if not guilty:
             return Suspicion(checked_at=time), None
-        self.low_by_m, found = max(-miss.miss_m, 0.0), f"{miss_hpa:+.1f} hPa from what its neighbours predict"
-        if self.low_by_m and (miss.roughness > _STORMY_SIGMAS or miss.disputed >= _STORMY_DISPUTES):
+        low_by_m, found = max(-miss.miss_m, 0.0), f"{miss_hpa:+.1f} hPa from what its neighbours predict"
+        if low_by_m and (miss.roughness > _STORMY_SIGMAS or miss.disputed >= _STORMY_DISPUTES):
             after = Suspicion(time, suspect=True, detail=f"{found}, but they differ too: it may be a storm")
         else:
             after = Suspicion(time, distrusted_at=time, detail=f"{found}: check the barometer and its height")
-        return after, after.verdict
+        return replace(after, low_by_m=low_by_m), after.verdict

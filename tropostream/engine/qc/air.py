@@ -20,6 +20,7 @@ _MOST_FRACTION = 1.05
 _DESERT_PCT = 5.0  # from here a hygrometer may truly sink to 1 %
 _DEW_POINT_SLACK_C, _DEEPEST_DEW_POINT_C = 1.0, 40.0  # above and below the temperature
 _SWITCH_PCT, _SWITCH_C = 25.0, 2.0  # a fall this large that lands this near the dew point is a changed field
+_WARMED_C = 1.6  # but one that comes with this much warmth is a föhn, or a dry line
 _UNMOVED_DAYS = 2
 _LIKELY_PCT = 55.0  # a new sensor's value may be a dew point if that makes the air at least this moist
 
@@ -76,8 +77,9 @@ def doubt_humidity(
     expected: Expected,
 ) -> Doubt | None:
     air = thermometer.fresh(time)
+    warmed = air is not None and max(thermometer.value - air.value, _last_change(thermometer)) > _WARMED_C
     fraction = 0 <= value_pct <= _MOST_FRACTION
-    dew_point = air is not None and not fraction and _is_dew_point(channel, value_pct, time, air)
+    dew_point = air is not None and not fraction and _is_dew_point(channel, value_pct, time, air, warmed)
     if not HUMIDITY.low <= value_pct <= HUMIDITY.high:
         return HUMIDITY.out_of_range(value_pct, _humidity_unit(value_pct))
     if fraction and not ((held := channel.fresh(time)) and held.value <= _DESERT_PCT):
@@ -122,6 +124,10 @@ def _too_dry(value_pct: float, expected: Expected) -> Doubt | None:
     return Doubt("suspect", "dry", detail, usual_pct - value_pct)
 
 
+def _last_change(channel: Channel) -> float:
+    return channel.track.change if channel.track else 0.0
+
+
 def _trusted(thermometer: Channel, value_c: float, time: float) -> bool:
     track = thermometer.track
     if track is None or track.lasted_s < _TRUSTED_AFTER_S:
@@ -137,7 +143,7 @@ def _wrong_unit_until(channel: Channel, time: float, *, proved: bool, persists: 
     return until if until is not None and time <= until else None
 
 
-def _is_dew_point(channel: Channel, value: float, time: float, air: Held) -> bool:
+def _is_dew_point(channel: Channel, value: float, time: float, air: Held, warmed: bool) -> bool:
     if not air.value - _DEEPEST_DEW_POINT_C <= value <= air.value + _DEW_POINT_SLACK_C:
         channel.dry_days = None
         channel.relative |= max(air.value, 0.0) < value <= HUMIDITY.high
@@ -145,7 +151,8 @@ def _is_dew_point(channel: Channel, value: float, time: float, air: Held) -> boo
     days = channel.dry_days = (channel.dry_days or DryDays(time)).with_reading(air.value, value, time)
     channel.relative |= days.responded
     proved = value < -_DEW_POINT_SLACK_C or days.unmoved >= _UNMOVED_DAYS
-    if not proved and (held := channel.fresh(time)) and held.value - value > _SWITCH_PCT:
+    held = None if proved or warmed or channel.rival else channel.fresh(time)
+    if held and held.value - value > _SWITCH_PCT:
         was_hpa = vapour_hpa(air.value, held.value)
         proved = saturation_hpa(value - _SWITCH_C) <= was_hpa <= saturation_hpa(value + _SWITCH_C)
     if proved:

@@ -122,6 +122,7 @@ class Channel(Struct):
 
     def judge(self, case: Case, settings: QcSettings) -> Verdict:
         value, time, quantity = case.value, case.time, case.limits.quantity
+        value = min(max(value, -1e9), 1e9)  # it is kept, and a checkpoint refuses a huge number
         if time < self.time:
             detail = f"{self.time - time:g} s older than the newest reading"
             return Verdict(quantity, "rejected", "out_of_order", detail)

@@ -17,6 +17,7 @@ from tropostream.geodesy.site import Site
 from tropostream.geodesy.times import DAY_S, HOUR_S
 
 _CARRIED_DEG, _CARRIED_M = 2.0, 1500.0  # a rover that has gone further since a value has left it behind
+_TOGETHER_S = 660.0  # a humidity this near in time to a temperature describes the same air
 _OWN_MISTAKE_AFTER_S = 2 * DAY_S  # then a pressure in a wrong unit, or reduced, is the station's own
 
 
@@ -77,7 +78,12 @@ class Sensors:
                 foreign = Doubt("rejected", "other_device", detail)
         if (value_c := reading.temperature_c) is not None:
             channel = history.temperature
-            doubt = foreign or air.doubt_temperature(channel, value_c, reading.humidity_pct, time, allowed)
+            humidity_pct = reading.humidity_pct
+            if humidity_pct is None and abs(time - history.humidity.time) <= _TOGETHER_S:
+                humidity_pct = history.humidity.value  # it comes on a topic of its own
+            doubt = foreign or air.doubt_temperature(channel, value_c, humidity_pct, time, allowed)
+            if doubt and doubt.reason == "unit" and channel.continues(value_c, time, TEMPERATURE):
+                channel.held = channel.track = history.paired = None  # those were in the wrong unit too
             verdicts.append(channel.judge(Case(value_c, time, self._site, TEMPERATURE, doubt), self.settings))
         if reading.humidity_pct is not None:
             verdicts.append(self._judge_humidity(reading.humidity_pct, time, allowed, foreign))

@@ -76,6 +76,10 @@ class EphemerisStore:
         self._weeks.clear()
         return witnesses.is_news(ephemeris)
 
+    def streamed(self, sat: str, gps_s: float) -> dict[str, Ephemeris]:
+        """What each sender but the files says of a satellite, for another worker to judge by."""
+        return self._by_sat[sat].streamed(gps_s)
+
     def forget_charge(self, sender: str) -> None:
         """For a station that is replaced: what still holds against it is then given again."""
         if self._charged.pop(sender, None):
@@ -123,7 +127,8 @@ class EphemerisStore:
                 rulings = without_habitual(words, rulings, gps_s)
             sitting.rulings = rulings
             sitting.dissenters = frozenset(sender for ruling in rulings.values() for sender in ruling.own)
-            self._charge(verdicts(rulings), gps_s)
+            if words:  # a time for which nobody has an ephemeris, as from a wrong clock, clears nobody
+                self._charge(verdicts(rulings), gps_s)
         return sitting
 
     def _charge(self, found: Mapping[str, Verdict], gps_s: float) -> None:

@@ -64,6 +64,14 @@ class Witnesses:
             self._forget(history, next(iter(history.by_toe)))
         return True
 
+    def streamed(self, gps_s: float) -> dict[str, Ephemeris]:
+        """Each stream's ephemeris nearest to this time, and the feed's."""
+        return {
+            sender: min(history.around(gps_s, 1), key=lambda each: abs(each.toe_s - gps_s))
+            for sender, history in self._by_sender.items()
+            if sender != FILE
+        }
+
     def is_news(self, ephemeris: Ephemeris) -> bool:
         """Whether so few streams have sent it that other workers should hear of this one too."""
         return len(self._copies(ephemeris).keys() - {FILE}) <= _COPIES_TO_PASS_ON

@@ -91,11 +91,11 @@ class Chain:
             stage.restore(state)
         self._note_change()
 
-    def move(self, site: Site) -> None:
+    def move(self, site: Site, time: float | None = None) -> None:
         self._climatology, self.site = SiteClimatology(site, self._settings.model), site
         self._neighbourhood.move(site)
         for stage in self._stages:
-            stage.move(site)
+            stage.move(site, time)
         self._note_change()
 
     def forget_after(self, time: float) -> None:

@@ -92,6 +92,7 @@ class ZenithEstimate(Struct, frozen=True, kw_only=True):
     # Traced rays, and how far the mapping and the gradients move towards theirs.
     rays: Fitted | None = None
     rays_weight: float = 0.0
+    barometer_low_m: float = 0.0  # how far below its neighbours, while they find against it
     neighbours: Solution | None = None  # kriged once, for both of the stages that use it
 
     @property

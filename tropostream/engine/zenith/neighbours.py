@@ -56,9 +56,9 @@ class NeighbourPressure(_FromNeighbours):
         if not self._uses_sensors:
             return estimate
         estimate = self._weighed(estimate, at)
-        if estimate.reasons.get("pressure") != NEIGHBOURS:
+        if not estimate.barometer_low_m:
             return estimate
-        variance_m2 = estimate.zhd_sigma_m**2 + UNDECIDED * self._neighbourhood.low_by_m**2
+        variance_m2 = estimate.zhd_sigma_m**2 + UNDECIDED * estimate.barometer_low_m**2
         return replace(estimate, zhd_sigma_m=math.sqrt(variance_m2))
 
     def _weighed(self, estimate: ZenithEstimate, at: Clocks) -> ZenithEstimate:

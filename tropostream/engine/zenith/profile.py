@@ -75,7 +75,7 @@ class Profiles(Stage):
             return super().step_s(at)
         return _SWAP_STEP_S if self.state.series.swapping(at.weather - at.weather % _STEP_S) else _STEP_S
 
-    def move(self, site: Site) -> None:
+    def move(self, site: Site, time: float | None) -> None:
         self._site = site
         if self.state and not self._near(self.state.site):
             self.state = None

@@ -61,8 +61,8 @@ class Stage:
     def restore(self, state: object) -> None:
         """Every saved state is shown to every stage, which takes back its own."""
 
-    def move(self, site: Site) -> None:
-        """The antenna is now here."""
+    def move(self, site: Site, time: float | None) -> None:
+        """The antenna is now here. `time` is that of the fix, if it has one."""
 
     def forget_after(self, time: float) -> None:
         """The host's clock has stepped back: drop whatever is stamped later than this."""

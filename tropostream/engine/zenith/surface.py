@@ -86,7 +86,7 @@ class SurfaceWeather(Stage):
     def steady_until(self) -> float:
         return -math.inf if self._suspicion.verdict else self._sensors.fresh_until
 
-    def move(self, site: Site) -> None:
+    def move(self, site: Site, time: float | None) -> None:
         self._sensors.move(site)
 
     def forget_after(self, time: float) -> None:
@@ -109,7 +109,7 @@ class SurfaceWeather(Stage):
         distrusted = self._suspicion.distrusted
         estimate = self._measured(estimate, at.weather, barometer=not distrusted)
         if (verdict := self._suspicion.verdict) and estimate.qc["pressure"] not in ("missing", "rejected"):
-            return estimate.with_verdict(verdict)
+            return replace(estimate.with_verdict(verdict), barometer_low_m=self._suspicion.low_by_m)
         return estimate
 
     def _ask_neighbours(self, time: float, earlier: Earlier) -> Verdict | None:

@@ -5,7 +5,7 @@ from tropostream.formats.messages import Zenith
 from tropostream.service.monitoring.health import Complaints, Entry
 
 _WEATHER = {"pressure": "pressure_hpa", "temperature": "temperature_c", "humidity": "humidity_pct"}
-_QUOTING_POSITION = "bad_position", "outside_model"
+_QUOTING_POSITION = "bad_position", "outside_model", "ztd rejected (elsewhere)"
 _WITHHELD = "the details could give the rover's position, and are in the log"
 _LONGEST_DETAIL = 400
 

@@ -4,6 +4,7 @@ import time
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from tropostream.engine.engine import FUTURE_S, Engine
 from tropostream.engine.results import NewEphemeris, Result
@@ -13,14 +14,14 @@ from tropostream.engine.sky.ephemeris_vote import FEED
 from tropostream.formats.common.timestamps import parse_time
 from tropostream.formats.messages import Zenith
 from tropostream.formats.records import Fault
-from tropostream.geodesy.orbits import Glonass, Kepler, plausible
+from tropostream.geodesy.orbits import Ephemeris, Glonass, Kepler, plausible
 from tropostream.geodesy.times import LATEST
 from tropostream.service.config.shard import Shard
 from tropostream.service.config.tables import Config
 from tropostream.service.monitoring.problem_log import ProblemLog
 from tropostream.service.mqtt.client import MqttClient
 
-_MOST_BYTES = 8192
+_MOST_BYTES = 16 << 10
 _UNNAMED = "#shard"  # workers of the first release name no sender
 
 
@@ -29,6 +30,15 @@ class _Shared(Struct, frozen=True, omit_defaults=True):
     kepler: Kepler | None = None
     glonass: Glonass | None = None
     sender: str = _UNNAMED  # the station whose stream brought it
+    # One message is retained for a satellite, so it also gives the other senders' ephemerides. A worker that
+    # starts would otherwise have only the last sender's, right or wrong.
+    others: list["_Shared"] = []
+
+
+def _shared(ephemeris: Ephemeris, sender: str) -> _Shared:
+    if isinstance(ephemeris, Kepler):
+        return _Shared(1, kepler=ephemeris, sender=sender)
+    return _Shared(1, glonass=ephemeris, sender=sender)
 
 
 class ShardExchange:
@@ -54,10 +64,11 @@ class ShardExchange:
 
     def take(self, result: Result) -> None:
         if isinstance(result, NewEphemeris) and not self._alone:
-            new = result.ephemeris
-            kepler, glonass = (new, None) if isinstance(new, Kepler) else (None, new)
-            shared = _Shared(1, kepler, glonass, result.sender)
-            self._client.publish(self._orbits + new.sat, msgspec.json.encode(shared), retain=True)
+            new, sender = result.ephemeris, result.sender
+            said = self._engine.ephemerides.streamed(new.sat, new.toe_s)
+            others = [_shared(each, name) for name, each in said.items() if name != sender]
+            payload = msgspec.json.encode(replace(_shared(new, sender), others=others))
+            self._client.publish(self._orbits + new.sat, payload, retain=True)
 
     def hear(self, topic: str, payload: bytes) -> bool:
         """Takes another shard's message. Returns whether the topic is one of these."""
@@ -69,7 +80,9 @@ class ShardExchange:
             if topic.startswith(self._out):
                 self._zenith(topic[len(self._out) :].partition("/")[0], payload)
             elif payload:
-                self._ephemeris(msgspec.json.decode(payload, type=_Shared))
+                shared = msgspec.json.decode(payload, type=_Shared)
+                for each in (shared, *shared.others):
+                    self._ephemeris(each)
         except (msgspec.DecodeError, ValueError, KeyError, ArithmeticError, RecursionError) as error:
             self._problems.shared_fault(
                 "peer", Fault("bad_field", f"{topic[:120]!r}: {type(error).__name__}")

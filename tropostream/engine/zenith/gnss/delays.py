@@ -17,14 +17,16 @@ from collections.abc import Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
+from tropostream.atmosphere.climatology.unb3m import Unb3m
 from tropostream.atmosphere.zenith.sigma import zhd_sigma_m
+from tropostream.engine.network.kriging import UNDECIDED
 from tropostream.engine.qc.verdict import Verdict
 from tropostream.engine.zenith.estimate import Clocks, ZenithEstimate
 from tropostream.engine.zenith.gnss.checks import across_m, misplaced
 from tropostream.engine.zenith.gnss.footing import Footing
-from tropostream.engine.zenith.gnss.model_history import ModelHistory
+from tropostream.engine.zenith.gnss.model_history import ModelHistory, ModelSample
 from tropostream.engine.zenith.gnss.producers import Fused, GnssFilter
-from tropostream.engine.zenith.gnss.state import GNSS_LIFE_S, NOTHING, Carried, remembered
+from tropostream.engine.zenith.gnss.state import GNSS_LIFE_S, NOTHING, Carried, remembered, storm_m
 from tropostream.engine.zenith.neighbours import outvoted, with_wet_from_zero
 from tropostream.engine.zenith.stage import Context, Earlier, Stage
 from tropostream.formats.ztd.message import GnssDelay
@@ -70,16 +72,21 @@ class GnssDelays(Stage):
         before, self._newest_input = self._newest_input, max(estimate.measured_at.values(), default=-math.inf)
         if self._newest_input > before:
             self.state.history.forget_after(time)
-        self._follow(estimate)
+        self._follow(estimate, time)
         self.state.history.add(time, estimate)
-        if self._trail and _has_left(self._trail[-1][1], self._site):
-            self._trail.append((time, self._site))
+        self._extend_trail(time)
         if self._neighbourhood and self.state.filter.steps:
             self._neighbourhood.keep_misses_in(self.state.filter.kriging_misses)
 
-    def move(self, site: Site) -> None:
+    def move(self, site: Site, time: float | None) -> None:
         self._trail = self._trail or deque([(-math.inf, self._site)], _TRAIL_POINTS)
         self._site = site
+        if time is not None:
+            self._extend_trail(time)
+
+    def _extend_trail(self, time: float) -> None:
+        if self._trail and _has_left(self._trail[-1][1], self._site):
+            self._trail.append((time, self._site))
 
     def forget_after(self, time: float) -> None:
         self.state.history.forget_after(time)
@@ -97,8 +104,12 @@ class GnssDelays(Stage):
         if (refusal := misplaced(record, site)) and misplaced(record, self._site):
             return [known.note(refusal, time)]
         latest_time = max(time, earlier.last_time or time)
-        self._follow(latest := earlier.estimate(latest_time))
+        self._follow(latest := earlier.estimate(latest_time), latest_time)
         model = self.state.history.at(time, latest_time, latest)
+        if abs(site.height_m - self._site.height_m) > _TRAIL_UP_M:  # the history is too coarse for a climb
+            then, now = Unb3m.at(site)(time), Unb3m.at(self._site)(time)
+            zhd_m, zwd_m = latest.zhd_m * then.zhd_m / now.zhd_m, latest.zwd_m * then.zwd_m / now.zwd_m
+            model = ModelSample(zhd_m, zwd_m, latest.ztd_sigma_m, latest_time - time)
         verdict = known.add(
             record, model, zhd_sigma_m=latest.zhd_sigma_m, wet_faded=latest.wet_faded, site=site
         )
@@ -119,7 +130,7 @@ class GnssDelays(Stage):
             wet_m2 = self._variance_m2(estimate, NOTHING, time) - estimate.zhd_sigma_m**2
             wet_sigma_m = math.sqrt(max(wet_m2, estimate.zwd_sigma_m**2 / 9))
             return self._with_verdict(replace(estimate, zwd_sigma_m=wet_sigma_m), time)
-        if jump := Footing.of(estimate).jump_since(known.footing):  # no zenith message has seen it yet
+        if jump := Footing.of(estimate).jump_since(known.footing, time):  # no zenith message has seen it
             state = state.after(jump)
         carried = state.at(time, estimate.zwd_m, self._site)
         ztd_m = estimate.ztd_m + carried.difference_m
@@ -136,7 +147,8 @@ class GnssDelays(Stage):
     def _variance_m2(self, model: ZenithEstimate, carried: Carried, time: float) -> float:
         """What the model's sigma has gained from a sensor in dispute is never scaled down."""
         misses, fused = self.state.filter.misses, self._together()
-        usual_m2 = zhd_sigma_m(model.usual.pressure_sigma_hpa, lost=1.0) ** 2
+        lost = 0.0 if model.qc["pressure"] in _DOUBTED else 1.0
+        usual_m2 = zhd_sigma_m(model.usual.pressure_sigma_hpa, lost) ** 2
         disputed_m2 = max(model.zhd_sigma_m**2 - usual_m2, 0.0)
         model_m2, alone = model.ztd_sigma_m**2 - disputed_m2, misses.model_factor(time, model.wet_faded)
         if not _DOUBTED.isdisjoint(model.qc.values()):
@@ -145,10 +157,12 @@ class GnssDelays(Stage):
         if fused.state and carried.in_time:
             growth = misses.growth_factor(fused.state.time, time - fused.state.time, alone)
         here_m2 = carried.in_time**2 * carried.start_m2 + growth * (1 - carried.in_time**2) * model_m2
+        # A disputed pressure counts as GNSS fades, and at once as far as a storm could have brought it since.
+        unseen_m2 = min(disputed_m2, UNDECIDED * storm_m(time - fused.time) ** 2)
         return (
             carried.in_space**2 * here_m2
             + (1 - carried.in_space**2) * alone * model_m2
-            + (1 - carried.kept**2) * disputed_m2
+            + max((1 - carried.kept**2) * disputed_m2, unseen_m2)
             + remembered(time - fused.time) ** 2 * fused.doubt_m2
         )
 
@@ -167,10 +181,10 @@ class GnssDelays(Stage):
             self._fused = self.state.filter.fused()
         return self._fused
 
-    def _follow(self, model: ZenithEstimate) -> None:
+    def _follow(self, model: ZenithEstimate, time: float) -> None:
         """Brings all that is held of the model's past to the footing that the model now has."""
         known, footing = self.state.filter, Footing.of(model)
-        if jump := footing.jump_since(known.footing):
+        if jump := footing.jump_since(known.footing, time):
             known.follow(jump)
             self.state.history.follow(jump)
             self._fused = None

@@ -19,6 +19,7 @@ _AS_WHOLE = 0.9  # of the hydrostatic delay: with this share, the neighbours' ba
 class Jump(Struct, frozen=True):
     zhd_m: float
     zwd_m: float
+    time: float = 0.0  # when it was seen
 
     @property
     def ztd_m(self) -> float:
@@ -44,7 +45,7 @@ class Footing(Struct, frozen=True):
         wet_on = (*doubts, max(model.wet_faded, _AS_FRESH))
         return cls(model.zhd_m - usual.zhd_m, model.zwd_m - usual.zwd_m, dry_on, wet_on)
 
-    def jump_since(self, before: "Footing | None") -> Jump | None:
+    def jump_since(self, before: "Footing | None", time: float) -> Jump | None:
         if before is None or (self.hydrostatic_on == before.hydrostatic_on and self.wet_on == before.wet_on):
             return None
         return Jump(
@@ -52,4 +53,5 @@ class Footing(Struct, frozen=True):
             if self.hydrostatic_on != before.hydrostatic_on
             else 0.0,
             zwd_m=self.wet_m - before.wet_m if self.wet_on != before.wet_on else 0.0,
+            time=time,
         )

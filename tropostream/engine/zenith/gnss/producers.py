@@ -30,6 +30,7 @@ from tropostream.geodesy.times import HOUR_S
 
 _STEPS_KEPT = 16
 _MOST_PRODUCERS = 4
+_LONE_DOUBT_S = 600.0  # one gated delay is forgotten once another producer has gone on for this long
 _SAME_PRODUCER = 1.99  # the greatest ratio of sigmas
 _DRIFT_M_PER_S = 0.005 / HOUR_S  # of the model, where no sample of it is near
 
@@ -84,7 +85,7 @@ class GnssFilter(Struct):
             wet_m=model.zwd_m,
             model_sigma_m=model.sigma_m,
             producer=delay.producer,
-            stated_sigma_m=delay.sigma_m,
+            stated_sigma_m=delay.sigma_m and min(delay.sigma_m, 1e9),
             below_dry=is_below_dry(ztd_m - model.zhd_m, noise_m, zhd_sigma_m),
             site=site,
         )
@@ -119,7 +120,8 @@ class GnssFilter(Struct):
         doubt_m2 = 0.0
         for weight, step, each, variance_m2 in zip(weights, lasts, carried, variances_m2, strict=True):
             fused_m2 += weight * max((each.difference_m - difference_m) ** 2 - variance_m2, 0.0)
-            doubt_m2 += weight * step.doubt_m2 * remembered(time - step.time) ** 2
+            if step.doubted != 1 or time - step.time < _LONE_DOUBT_S:
+                doubt_m2 += weight * step.doubt_m2 * remembered(time - step.time) ** 2
         state = State(newest.time, difference_m, fused_m2, newest.wet_m, newest.site)
         return Fused(state, _gain(best_m2, leader), doubt_m2, time)
 

@@ -15,7 +15,7 @@ import math
 from msgspec import Struct
 from msgspec.structs import replace
 
-from tropostream.engine.network.kriging import wet_correlation
+from tropostream.engine.network.kriging import UNDECIDED, wet_correlation
 from tropostream.engine.zenith.gnss.checks import across_m
 from tropostream.engine.zenith.gnss.footing import Jump
 from tropostream.engine.zenith.gnss.model_history import KEPT_S
@@ -27,6 +27,12 @@ GNSS_LIFE_S = KEPT_S  # four days, after which a delay has no weight
 _MEMORY_S = DAY_S
 _WET_LAG_S = 3 * HOUR_S
 _WET_HEIGHT_M = 2400.0
+_STORM_M_PER_S = 0.007 / HOUR_S  # 3 hPa an hour
+
+
+def storm_m(age_s: float) -> float:
+    """The most by which the hydrostatic delay changes in this time."""
+    return _STORM_M_PER_S * max(age_s, 0.0)
 
 
 def remembered(age_s: float) -> float:
@@ -74,5 +80,15 @@ class State(Struct, frozen=True):
         )
 
     def after(self, jump: Jump) -> "State":
-        """The same total delay, held against a model that has jumped."""
-        return replace(self, difference_m=self.difference_m - jump.ztd_m, wet_m=self.wet_m + jump.zwd_m)
+        """The same total delay, held against a model that has jumped.
+
+        Some of the jump may be pressure that changed unseen, so the variance gains half the square of as
+        much as a storm could have done since the delay.
+        """
+        unseen_m = min(abs(jump.zhd_m), storm_m(jump.time - self.time))
+        return replace(
+            self,
+            difference_m=self.difference_m - jump.ztd_m,
+            variance_m2=self.variance_m2 + UNDECIDED * unseen_m**2,
+            wet_m=self.wet_m + jump.zwd_m,
+        )
