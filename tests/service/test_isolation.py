@@ -156,6 +156,13 @@ def test_a_backlog_in_one_message_gives_few_retained_messages(serve, client):
     assert len(client.messages("JOZ2", "zenith")) <= 13
 
 
+def test_a_weather_message_of_very_many_lines_is_refused_unread(serve, client):
+    service = serve(JOZ2_TOML)
+    client.send("JOZ2", "met", b"x\n" * 30_000)
+    until(lambda: service.metric("drops_total", station="JOZ2", reason="too_large"))
+    assert service.metric("parse_errors_total") == 0
+
+
 def test_a_retained_checkpoint_with_nan_in_it_is_counted_against_its_station(serve, client):
     client.publish(
         "tropostream/state/A", (CASES / "nan-checkpoint.bin").read_bytes(), retain=True
@@ -190,7 +197,8 @@ def test_a_reload_of_a_file_that_is_empty_cut_short_or_mistyped_loses_no_state(s
         reload(slip, "applied")
         reload(first + last, "applied")
         assert (source("FIRST"), source("LAST")) == ("met", "met")
-    reload(first, "applied")
+    reload(first.replace("FIRST", "first") + last, "applied")
+    reload(first.replace("FIRST", "first"), "applied")
     service.stop(signal.SIGKILL)
     service.configure(quiet + first + last)
     service.start()

@@ -12,6 +12,7 @@ _REMEDY = "put --site (or the station's position) right, or leave it out to use 
 _ADVICE = {
     "wrong_position": f"those epochs got no corrections: {_REMEDY}",
     "position rejected": f"only its own angles were used, and the sigmas cover both positions: {_REMEDY}",
+    "position suspect (no_height)": "the sigmas were widened: give --site if you know where it was",
     "position suspect": f"the sigmas were widened to cover both positions: {_REMEDY}",
 }
 
@@ -51,5 +52,5 @@ class ProblemSummary(Observer):
         for what, count in self._counts.items():
             detail = self._first[what] and f"{', first' if count > 1 else ''}: {self._first[what]}"
             note(f"{count} × {what}{detail}")
-            if advice := _ADVICE.get(what.partition(" (")[0]):
+            if advice := _ADVICE.get(what, _ADVICE.get(what.partition(" (")[0])):
                 note(advice)

@@ -13,7 +13,7 @@ from tropostream.engine.results import NewEphemeris, Observer, Result, StationRe
 from tropostream.engine.rtk.positioning_engines import PositioningEngine
 from tropostream.engine.rtk.relay import Relay
 from tropostream.engine.settings import Settings
-from tropostream.engine.site_checks.doubts import Check, Doubt, offer
+from tropostream.engine.site_checks.doubts import NO_HEIGHT, Check, Doubt, offer
 from tropostream.engine.site_delays import Base
 from tropostream.engine.sky.ephemerides import EphemerisStore
 from tropostream.engine.sky.ephemeris_vote import FILE
@@ -290,6 +290,8 @@ class Engine:
         except ValueError as error:
             self._observer.dropped(station, "bad_position", f"the receiver's {error}")
             return False
+        if (doubt := NO_HEIGHT if position.height_assumed else None) is not station.doubts.position:
+            self._doubt(station, "position", doubt, now)
         return True
 
     def _queue(self, station: Station, epoch: Epoch, now: float) -> None:

@@ -40,6 +40,7 @@ class Position(Struct, frozen=True):
     lon_deg: float
     height_m: float | None = None  # above the ellipsoid
     altitude_m: float | None = None  # above sea level
+    height_assumed: bool = False  # it comes from a 2D fix, and no 3D fix has come before
 
     @property
     def is_set(self) -> bool:

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.engine.site_checks.watching import Watched
-from tests.support.builders import NOON
+from tests.support.builders import NOON, gga, gsv, nmea, rmc
 from tropostream.atmosphere.catalogue import DEFAULT_MODEL, Grids
 from tropostream.engine.rtk.positioning_engines import positioning_engine
 from tropostream.engine.settings import Settings, site_at, surveyed_site
@@ -108,6 +108,21 @@ def test_the_sigmas_cover_the_truth_at_the_receivers_own_position(cli, tmp_path,
         )
         for sat, slant_m, sigma_m in zip(message["sat"], message["slant_m"], message["sigma_m"], strict=True):
             assert abs(slant_m - true_m[sat]) < 2 * sigma_m
+
+
+def test_until_its_first_3d_fix_a_rovers_sigma_covers_an_unknown_height(cli, tmp_path):
+    cycles = [
+        rmc(NOON + n)
+        + gga(NOON + n, altitude)
+        + nmea(f"GPGSA,A,{mode},05,07,09,,,,,,,,,,3,3,1")
+        + gsv((5, 40, 120))
+        for n, (mode, altitude) in enumerate([(2, "0.0"), (3, "1200.0"), (2, "900.0")])
+    ]
+    (tmp_path / "log").write_bytes(b"".join(cycles))
+    guessed, fixed, held = cli("replay", "--gnss", tmp_path / "log").messages
+    assert (guessed["qc"]["position"], "position" in fixed["qc"] | held["qc"]) == ("suspect", False)
+    assert 0.25 < guessed["zhd_m"] - fixed["zhd_m"] < 2 * guessed["ztd_sigma_m"]
+    assert (held["zhd_m"], held["ztd_sigma_m"]) == (fixed["zhd_m"], fixed["ztd_sigma_m"])
 
 
 def test_noise_bad_fixes_and_a_missing_geoid_raise_nothing():

@@ -72,13 +72,13 @@ def test_8_mb_of_gzipped_blank_lines(path, name):
     member = gzip.compress(b"\n" * (1 << 20))
     path.write_bytes(member * (8_000_000 // len(member)))
     with pytest.raises(
-        InputError, match=r"more than 2 lines for each of its bytes|holds no GNSS|no header row"
+        InputError, match=r"more than 10 lines for each of its bytes|holds no GNSS|no header row"
     ):
         READERS[name](path)
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, compressed, zipped])
-@pytest.mark.parametrize(("filler", "cause"), [(b"a\r", "2 lines"), (b"\0\0", "100 times its size")])
+@pytest.mark.parametrize(("filler", "cause"), [(b"a\r", "10 lines"), (b"\0\0", "300 times its size")])
 def test_other_bombs(path, monkeypatch, pack, filler, cause):
     monkeypatch.setattr(unpacking, "FREE_BYTES", 1 << 20)
     path.write_bytes(pack(filler * (1 << 20)))
@@ -126,3 +126,8 @@ def test_a_row_of_endless_cells_costs_only_itself(path):
     faults = []
     assert [each.pressure_hpa for each in read_weather(path, on_fault=faults.append)] == [990]
     assert "a row of more than" in faults[0].detail
+
+
+def test_a_small_gzip_of_false_frame_starts_is_refused(cli, tmp_path):
+    (path := tmp_path / "false.gz").write_bytes(gzip.compress(b"\xd3\x03\xff" * 600_000))
+    assert "false starts" in cli("replay", "--gnss", path).err

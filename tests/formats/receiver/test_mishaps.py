@@ -72,7 +72,7 @@ def by_sbf(second, lat, altitude, is_3d):
 def test_a_2d_fix_keeps_the_last_real_height(cycle):
     fixes = [(40, 400, False), *[(41, 100, True)] * 5, (42, 400, False), (43, 400, False), (44, 110, True)]
     found = epochs(read(b"".join(cycle(second, *fix) for second, fix in enumerate(fixes))))
-    assert found[0].position is None
+    assert [e.position.height_assumed for e in found[:1] + found[-4:]] == [True] + [False] * 4
     places = [(round(e.position.lat_deg), e.position.altitude_m, e.position.height_m) for e in found[-4:]]
     assert places == [(41, 100, 148), (42, 100, 148), (43, 100, 148), (44, 110, 158)]
 

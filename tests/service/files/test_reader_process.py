@@ -7,6 +7,7 @@ import signal
 import time
 from contextlib import closing
 
+import psutil
 import pytest
 
 from tests.support.builders import JOZ2_TOML, iso
@@ -66,3 +67,24 @@ def test_a_half_written_last_line_is_left_for_the_next_look(serve, client, tmp_p
     client.await_one("JOZ2", "zenith", lambda m: m["source"] == "gnss")
     published_m = [m["ztd_m"] for m in client.messages("JOZ2", "zenith") if "ztd" in m["age_s"]]
     assert published_m == pytest.approx([2.3871] * len(published_m), abs=0.001)
+
+
+def test_a_station_added_by_a_reload_gets_its_file_and_no_reader_outlives_a_kill(serve, client, tmp_path):
+    (folder := tmp_path / "ztd").mkdir()
+    (folder / "NEW.csv").write_text(f"time,ztd_m\n{iso(round(time.time()))},2.38\n")
+    service = serve(config := f'[ztd]\npath = "{folder}"{JOZ2_TOML}')
+    until(lambda: service.metric("watched_files_total", result="read"))
+    service.configure(config + JOZ2_TOML.replace("JOZ2", "NEW"))
+    service.process.send_signal(signal.SIGHUP)
+    client.await_one("NEW", "zenith", lambda m: m["source"] == "gnss")
+    children = psutil.Process(service.process.pid).children()
+    assert children
+    service.stop(signal.SIGKILL)
+
+    def ended(child):
+        try:
+            return child.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    until(lambda: all(map(ended, children)), "the readers to end")

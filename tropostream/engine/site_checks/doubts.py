@@ -26,6 +26,13 @@ class Doubt(Struct, frozen=True):
     tilt_deg: float = 0.0
 
 
+# A 2D fix assumes its height, often as zero. This sigma is the hydrostatic delay of 700 m of air.
+NO_HEIGHT = Doubt(
+    Verdict("position", "suspect", "no_height", "its fix is 2D, so its height is a guess: give it more sky"),
+    zhd_m=0.2,
+)
+
+
 class Doubts(Struct, frozen=True):
     """What each check now holds against a station."""
 

@@ -97,6 +97,8 @@ class PositionCheck:
 
     def take(self, position: Position, time: float | None, now: float) -> None:
         """`time` is that of a fix's epoch. A surveyed position has none."""
+        if position.height_assumed:
+            return
         surveyed = time is None
         site, source = self._site, self._survey if surveyed else self._fixes
         height_m, geoid_m = _height_m(position, site)

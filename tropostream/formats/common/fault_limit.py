@@ -7,7 +7,7 @@ from pathlib import Path
 from tropostream.errors import InputError
 from tropostream.formats.records import Fault
 
-FREE_FAULTS, BYTES_PER_FAULT = 10_000, 8  # of the file as it is stored, so only a packed one comes near
+FREE_FAULTS, BYTES_PER_FAULT = 10_000, 1  # of the file as it is stored, so only a packed one comes near
 
 
 def limited(path: Path, on_fault: Callable[[Fault], None]) -> Callable[[Fault], None]:

@@ -20,8 +20,8 @@ CHUNK_BYTES = 1 << 16
 MAX_FILE_BYTES = 4 << 30  # after unpacking
 
 # A file may unpack to the free amount, and to so much more for each packed byte that has been read.
-FREE_BYTES, BYTES_PER_BYTE = 2 << 20, 100
-FREE_LINES, LINES_PER_BYTE = 200_000, 2
+FREE_BYTES, BYTES_PER_BYTE = 2 << 20, 300
+FREE_LINES, LINES_PER_BYTE = 200_000, 10
 
 _HELD_BYTES = 16 << 20  # of an unpacked .Z file, in memory
 

@@ -8,6 +8,8 @@ cycle would make every epoch late, so `CycleEnd` learns which message comes last
 from collections import deque
 from collections.abc import Callable
 
+from msgspec.structs import replace
+
 from tropostream.formats.receiver.sky_reports import SkyReports
 from tropostream.formats.records import Epoch, Fault, Fix, Position
 from tropostream.geodesy.times import DAY_S, nearest
@@ -260,7 +262,7 @@ class Cycles:
             self._last_3d = position
             return position
         if (last := self._last_3d) is None:
-            return None
+            return replace(position, height_assumed=True)
         return Position(position.lat_deg, position.lon_deg, last.height_m, last.altitude_m)
 
     def _time(self, cycle: _Cycle, second: float) -> float | Fault:

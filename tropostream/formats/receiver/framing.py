@@ -39,12 +39,13 @@ class Framer:
     The frames and faults do not depend on where the stream was cut.
     """
 
-    __slots__ = ("_credit", "_in_noise", "_rest")
+    __slots__ = ("_credit", "_in_noise", "_rest", "false_starts")
 
     def __init__(self) -> None:
         self._rest = b""
         self._in_noise = False
         self._credit = _FULL_CREDIT
+        self.false_starts = 0
 
     @property
     def mid_frame(self) -> bool:
@@ -101,6 +102,7 @@ class Framer:
                 self._in_noise, self._credit = False, _FULL_CREDIT
                 return start + size
             self._credit -= size
+        self.false_starts += 1
         if not self._in_noise:
             self._in_noise = True
             frames.append(Fault("corrupt_frame", f"an {_PROTOCOL[protocol]} frame is corrupt or cut short"))

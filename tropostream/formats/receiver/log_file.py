@@ -13,6 +13,7 @@ from tropostream.formats.receiver.stream import Receiver
 from tropostream.formats.records import Fault, Record
 
 _FRAMING_FAULTS = ("unknown_bytes", "corrupt_frame", "nmea_checksum", "bad_json")
+_FREE_FALSE_STARTS = 50_000
 _OPENING_COMMENTS = re.compile(rb"\A(?:\xef\xbb\xbf)?(?:\s*+(?:#|//)[^\r\n]*+)*+")
 
 
@@ -41,4 +42,7 @@ def _records(path: Path, receiver: Receiver) -> Iterator[Record]:
     else:
         for chunk in chunks:
             yield from receiver.feed(chunk)
+            beyond = receiver.false_starts - _FREE_FALSE_STARTS
+            if beyond > 0 and path.is_file() and 8 * beyond > path.stat().st_size:
+                raise InputError(f"{path}: is mostly false starts of frames: is it a receiver's log?")
     yield from receiver.close(ended=True)

@@ -88,6 +88,10 @@ class Receiver:
         return self._records(frames)
 
     @property
+    def false_starts(self) -> int:
+        return self._framer.false_starts
+
+    @property
     def deadline(self) -> float | None:
         """The host time at which silence should close the waiting cycle, or None if none is waiting."""
         if not self._cycles.waiting:

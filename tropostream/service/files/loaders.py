@@ -44,7 +44,9 @@ class Loaders:
                 Watcher("ephemeris.path", path, self._navigation, supervisor, 2 * DAY_S, urgent=True)
             )
         if path := config.ztd_path:
-            found.append(Watcher("ztd.path", path, self._delays, supervisor, GNSS_LIFE_S))
+            found.append(
+                Watcher("ztd.path", path, self._delays, supervisor, GNSS_LIFE_S, takers=self._configured_ids)
+            )
         if path := config.profile_path:
             found.append(
                 Watcher(
@@ -100,6 +102,9 @@ class Loaders:
         """A reload may have removed or replaced it while the file was being read."""
         station = self._engine.stations.get(name)
         return station if station and station.configured else None
+
+    def _configured_ids(self) -> set[str]:
+        return {name for name, each in self._engine.stations.items() if each.configured}
 
     def _placed(self) -> dict[Station, Site]:
         return {each: each.site for each in self._engine.stations.values() if each.configured and each.site}

@@ -8,6 +8,7 @@ import asyncio
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import AsyncGenerator, Callable, Iterator
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
@@ -78,6 +79,7 @@ class ReaderProcess:
 
 def _serve(pipe: Connection, nice: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     log_to_stderr()
     if nice and hasattr(os, "nice"):
         os.nice(19)
@@ -88,6 +90,12 @@ def _serve(pipe: Connection, nice: bool) -> None:
                 pipe.send(message)
     except (EOFError, ConnectionError):
         pass  # the service has gone
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(0)
 
 
 def _with_end(reader: Callable[..., Iterator[object]], path: Path, args: tuple[Any, ...]) -> Iterator[object]:

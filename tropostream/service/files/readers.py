@@ -1,6 +1,7 @@
 """What the reader process does with each kind of watched file. Results are yielded in small pieces."""
 
 import time
+from bisect import insort
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
@@ -52,12 +53,15 @@ def ephemerides(path: Path) -> Iterator[list[Ephemeris] | Fault]:
 
 def delays(path: Path) -> Iterator[StationDelays | Fault]:
     """A file that names no station is for the one whose id starts its name."""
-    faults, by_name = _Faults(), defaultdict(list)
+    faults = _Faults()
+    by_name: dict[str, list[GnssDelay]] = defaultdict(list)
     for delay in read_ztd(path, growing=True, on_fault=faults.add):
-        by_name[delay.station or named_in(path.name)].append(delay)
+        found = by_name[delay.station or named_in(path.name)]
+        insort(found, delay, key=lambda each: each.time)
+        del found[:-_NEWEST_DELAYS]
     yield from faults
     for name, found in by_name.items():
-        yield StationDelays(name, sorted(found, key=lambda delay: delay.time)[-_NEWEST_DELAYS:])
+        yield StationDelays(name, found)
 
 
 def profiles(path: Path, sites: dict[str, Site]) -> Iterator[StationProfiles | Fault]:

@@ -15,6 +15,7 @@ from tropostream.service.process import in_thread
 
 MOST_FILES = 20_000
 _EVERY_S = 2.0
+_MOST_LOGGED = 10  # refusals in one look
 _UNFINISHED = (".part", ".tmp", ".crdownload", ".filepart", "~")
 
 log = logging.getLogger(__name__)
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 class _Version(NamedTuple):
     modified_ns: int
     size: int
+    changed_ns: int  # chmod and a replacement change only this
 
 
 class Watcher:
@@ -73,6 +75,7 @@ class Watcher:
         if (takers := self._takers()) != self._taken_by:
             self._seen, self._taken_by = {}, takers
         before, self._seen = self._seen, {path: version for version, path in files[-MOST_FILES:]}
+        refused = 0
         for path in [path for path, version in self._seen.items() if before.get(path) != version]:
             try:
                 await self._take(path)
@@ -80,7 +83,10 @@ class Watcher:
             except Exception as error:  # whatever a file does, the service goes on without it
                 self.files_refused += 1
                 why = error if isinstance(error, TropostreamError) else f"{path}: {type(error).__name__}"
-                log.warning("%s: %s", self.key, why)
+                if (refused := refused + 1) <= _MOST_LOGGED:
+                    log.warning("%s: %s", self.key, why)
+        if refused > _MOST_LOGGED:
+            log.warning("%s: %d more files were refused", self.key, refused - _MOST_LOGGED)
 
     def _warn(self, problem: str) -> None:
         """Once for as long as it lasts."""
@@ -95,7 +101,7 @@ class Watcher:
             if not path.name.startswith(".") and not path.name.endswith(_UNFINISHED):
                 with suppress(OSError):  # one that has just gone, or a broken link, must not hide the rest
                     if stat.S_ISREG((status := path.stat()).st_mode):
-                        files.append((_Version(status.st_mtime_ns, status.st_size), path))
+                        files.append((_Version(status.st_mtime_ns, status.st_size, status.st_ctime_ns), path))
         since_ns = 1e9 * (time.time() - self._useful_s)
         recent = sum(version.modified_ns > since_ns for version, _ in files)
         return sorted(files)[-max(recent, self._old_files) :]

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import defaultdict, deque
 from collections.abc import Iterable
 from itertools import islice
 from weakref import WeakSet
@@ -19,6 +20,7 @@ from tropostream.service.mqtt.client import MqttClient
 _TICK_S = 0.1
 _MOST_A_TICK = 20
 _MOVED_M = 0.0002
+_SET_ASIDE = 4  # states of one id, from reloads that removed or moved it
 _ROUTINE_S = 30.0  # between checkpoints while the readings change nothing
 
 
@@ -50,7 +52,7 @@ class CheckpointStore:
         self._urgent: dict[str, None] = {}  # these two are ordered sets of ids
         self._routine: dict[str, None] = {}
         self._saved: dict[str, _Saved] = {}
-        self._set_aside: dict[str, bytes] = {}
+        self._set_aside: dict[str, deque[bytes]] = defaultdict(lambda: deque(maxlen=_SET_ASIDE))
         self._sought: WeakSet[Station] = WeakSet()
 
     def take(self, result: Result) -> None:
@@ -68,7 +70,7 @@ class CheckpointStore:
         """A reload has removed it. That may be a mistake, so its state is kept in memory for its return."""
         self._saved.pop(station.id, None)
         if payload := self._save(station):
-            self._set_aside[station.id] = payload
+            self._set_aside[station.id].appendleft(payload)
         if erase or payload:
             self._client.publish(self._prefix + station.id, b"" if erase else payload, retain=True)
 
@@ -78,10 +80,12 @@ class CheckpointStore:
         payload = self._save(before) if before else b""
         if payload and self._resume(after, payload):
             return
-        if (earlier := self._set_aside.get(after.id)) and self._resume(after, earlier):
-            del self._set_aside[after.id]
-        elif payload:  # it has moved, perhaps by a slip of the keyboard
-            self._set_aside.setdefault(after.id, payload)
+        for earlier in self._set_aside.get(after.id, ()):
+            if self._resume(after, earlier):
+                self._set_aside[after.id].remove(earlier)
+                break
+        if payload:  # it has moved, perhaps by a slip of the keyboard
+            self._set_aside[after.id].appendleft(payload)
 
     async def restore(self) -> None:
         """For each station that has not been sought before, and has had no input of its own."""

@@ -1,6 +1,7 @@
 """One id's inputs: the decoders that turn its bytes into the engine's records."""
 
 import math
+import time
 from collections.abc import Iterable
 from functools import partial
 from typing import Protocol
@@ -22,7 +23,8 @@ from tropostream.service.pipeline.inbox import Lane
 
 MOST_DELAYS = 100  # in one message
 BACKLOG_READINGS, _BACKLOG_MESSAGES = 60, 10
-_RECORDS_IN_A_TURN = 3  # an epoch, a position and an ephemeris, so that a live stream needs only one
+_TURN_S = 0.02  # of work on a receiver's records, so that a live stream needs only one turn
+MOST_RECORDS = 3000  # lines and JSON objects in one message of weather, which is decoded in one go
 _ROLLOVER_S = 1024 * WEEK_S
 _DROP_DETAILS = {
     "rate_limit": "messages are coming faster than the limit for one id",
@@ -108,6 +110,9 @@ class Decoders:
         return self._from_receiver(self.receiver.close(), self.receiver.heard_at)
 
     def met(self, payload: bytes, now: float, *, retained: bool = False) -> Work:
+        if max(map(payload.count, (b"\n", b"\r", b"{"))) > MOST_RECORDS:
+            self._observer.dropped(self.station, "too_large", f"over {MOST_RECORDS} records in one message")
+            return ()
         self._sensor = self._sensor or SensorStream(messages=True)
         stream = SensorStream(messages=True) if retained else self._sensor
         return self._from_sensor(stream.feed(payload, now), now, retained)
@@ -161,15 +166,21 @@ class Decoders:
             else:
                 readings.append(replace(record, time=now) if record.time is None else record)
         together = 1 if len(readings) <= BACKLOG_READINGS else math.ceil(len(readings) / _BACKLOG_MESSAGES)
+        if len(readings) > _BACKLOG_MESSAGES and len({reading.time for reading in readings}) == 1:
+            together = len(readings)  # their zenith messages would all be for one time
         for start in range(0, len(readings), together):
             self._engine.take_measurements(self.station, readings[start : start + together], now)
             yield
 
     def _from_receiver(self, records: Iterable[Record], now: float) -> Work:
-        for count, record in enumerate(records, 1):
+        until = time.monotonic() + _TURN_S
+        for record in records:
             self._take(record, now)
-            if count > _RECORDS_IN_A_TURN:
+            if time.monotonic() > until:
+                if self._outlet is not None:
+                    self._outlet.flush(now)
                 yield
+                until = time.monotonic() + _TURN_S
         if self._outlet is not None:
             self._outlet.flush(now)
         if self.receiver.deadline is None:

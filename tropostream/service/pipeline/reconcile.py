@@ -1,6 +1,8 @@
 """Brings the running stations and sources into line with a configuration."""
 
-from collections.abc import Callable, Container
+from collections.abc import Callable
+
+from msgspec.structs import replace
 
 from tropostream.errors import ConfigError
 from tropostream.service.config.shard import Shard
@@ -54,7 +56,7 @@ class Reconciler:
         )
         _try_credentials({name: each.sources for name, each in changed.items()} | {SHARED: shared})
 
-        removed_on_purpose = _surely_removed(list(router.config.stations), config.stations)
+        removed_on_purpose = _surely_removed(router.config.stations, config.stations)
         router.reconfigure(config)
         for name in self._running.keys() - wanted.keys():
             self._stop_sources(name)
@@ -84,10 +86,13 @@ class Reconciler:
             self.sources.add((decoders.station.id, feed), spec, stream.on_bytes)
 
 
-def _surely_removed(before: list[str], after: Container[str]) -> set[str]:
-    """The stations that are gone although a later one is not. Those at the end may only have been cut off."""
-    last_kept = max((index for index, name in enumerate(before) if name in after), default=0)
-    return {name for name in before[:last_kept] if name not in after}
+def _surely_removed(before: dict[str, StationConfig], after: dict[str, StationConfig]) -> set[str]:
+    """The stations that are gone, unless they may be cut off at the file's end or have a mistyped id."""
+    names = list(before)
+    last_kept = max((index for index, name in enumerate(names) if name in after), default=0)
+    added = [replace(each.table, id="") for name, each in after.items() if name not in before]
+    gone = [name for name in names[:last_kept] if name not in after]
+    return {name for name in gone if replace(before[name].table, id="") not in added}
 
 
 def _same(new: StationConfig, old: StationConfig | None) -> bool:
