@@ -8,8 +8,7 @@ import hatanaka
 import pytest
 
 from tests.formats.damage import CASES, damaged
-from tests.formats.ztd.test_doubtful_files import COST
-from tests.support.builders import JOZ2_TOML, NOON, gga, gsv, nmea, rmc, sky_json
+from tests.support.builders import COST, JOZ2_TOML, NOON, gga, gsv, nmea, rmc, sky_json
 from tropostream.errors import InputError, TropostreamError
 from tropostream.formats.calibration import read_calibration
 from tropostream.formats.receiver.stream import Receiver

@@ -15,21 +15,10 @@ import msgspec
 import pytest
 
 from tests.support.builders import JOZ2_TOML, NOON, WEATHER, gsv, iso, rmc, sky_json
+from tests.support.live_network import answered
 from tests.support.processes import Client, Service, until
 
 SKY = gsv((5, 40, 120), (7, 12, 251))
-
-
-def answered(client, station="JOZ2"):
-    """Sends skies until one is answered."""
-    count = len(client.messages(station, "slant"))
-
-    def again():
-        client.send(station, "gnss", sky_json(time.time()))
-        time.sleep(0.1)
-        return client.messages(station, "slant")[count:]
-
-    return until(again, f"a correction for {station}")[-1]
 
 
 class Relay:

@@ -183,7 +183,7 @@ def arrivals(
 ) -> Callable[[float], list[Arrival]]:
     """Reads the files now. The result takes the time to start from, should the readings have none."""
     weather = readings(args, settings, problems)
-    late: list[Arrival] = [(delay.time + args.ztd_delay, delay) for delay in delays(args, problems)]
+    late = [Arrival(delay.time + args.ztd_delay, delay) for delay in delays(args, problems)]
 
     def timed(default: float) -> list[Arrival]:
         def start() -> float:
@@ -194,6 +194,6 @@ def arrivals(
             )
             return default
 
-        return sorted(in_time_order(weather, start, args.met_interval) + late, key=lambda arrival: arrival[0])
+        return sorted(in_time_order(weather, start, args.met_interval) + late, key=lambda each: each.time)
 
     return timed

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 from msgspec.structs import asdict, replace
 
@@ -15,7 +16,10 @@ from tropostream.formats.ztd.message import GnssDelay
 
 _BATCH = 256
 
-Arrival = tuple[float, Reading | GnssDelay]  # when it becomes known, and what
+
+class Arrival(NamedTuple):
+    time: float  # when the record becomes known, which for a GNSS delay is after its own time
+    record: Reading | GnssDelay
 
 
 def in_time_order(
@@ -34,16 +38,16 @@ def in_time_order(
         elif not timed:
             time, seen = start(), held
         elif seen & held:
-            time, seen = timed[-1][0] + interval_s, held
+            time, seen = timed[-1].time + interval_s, held
         else:
-            time, seen = timed[-1][0], seen | held
-        timed.append((time, replace(reading, time=time)))
-    return sorted(timed, key=lambda pair: pair[0])
+            time, seen = timed[-1].time, seen | held
+        timed.append(Arrival(time, replace(reading, time=time)))
+    return sorted(timed, key=lambda each: each.time)
 
 
 def deliver(engine: Engine, station: Station, ahead: deque[Arrival], until: float) -> None:
     """Give the engine all that is known by then."""
-    while ahead and ahead[0][0] <= until:
+    while ahead and ahead[0].time <= until:
         now, record = ahead.popleft()
         if isinstance(record, Reading):
             engine.take_reading(station, record, now)

@@ -3,20 +3,10 @@
 import pytest
 
 from tests.formats.damage import CASES
+from tests.support.builders import COST
 from tropostream.formats.ztd.file import read_ztd
 
 SINEX = (CASES / "sigma-unit.tro").read_text()
-COST = """COST-716 V2.2a           INVENTED
-HILL XXXXXXXXX           A hill
-RECEIVER                 ANTENNA
-   45.000000    7.000000     300.000     252.000       0.000
-16-MAR-2026 06:00:00     16-MAR-2026 07:00:00
-NOBODY
-    5   60   60
-00000000
-   1
-  6  0  0 {} 2345.6   12.5   -9.9   -9.9  981.3  280.1   61.5 999.99
-"""
 
 
 @pytest.fixture

@@ -10,10 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.service.test_network_live import NETWORK, ask, report
-from tests.service.test_resilience import answered
 from tests.support.builders import JOZ2_TOML, NOON, WEATHER, iso, program, sky_json
 from tests.support.frames import sealed
+from tests.support.live_network import NETWORK, answered, ask, report
 from tests.support.processes import Client, Mosquitto, Process, Service, free_port, until
 from tropostream.formats.receiver.framing import Framer
 from tropostream.formats.rtcm.headers import message_type

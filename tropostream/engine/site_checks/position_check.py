@@ -128,8 +128,10 @@ class PositionCheck:
             return fixes
         if abs(now - fixes.heard_at) > _SOURCE_LIFE_S:
             return survey
-        far = [bool(each.claim and each.claim.across_m > _ACROSS_M) for each in (survey, fixes)]
-        return fixes if far[0] != far[1] else survey
+        survey_far, fixes_far = (
+            bool(each.claim and each.claim.across_m > _ACROSS_M) for each in (survey, fixes)
+        )
+        return fixes if survey_far != fixes_far else survey
 
 
 def _height_m(position: Position, site: Site) -> tuple[float, float]:
