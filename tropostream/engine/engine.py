@@ -283,6 +283,8 @@ class Engine:
             if check.doubt is not station.doubts.position:
                 self._doubt(station, "position", check.doubt, now)
             return True
+        if position.height_assumed and station.is_surveyed:
+            return True
         try:
             station.locate(position, time)
         except DomainError:

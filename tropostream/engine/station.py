@@ -110,10 +110,17 @@ class Station:
             site = site_at(position)
             if self.delays is None:
                 self.delays = SiteDelays(self.new_chain(site), self.settings.model)
+            elif self._position and self._position.height_assumed and not position.height_assumed:
+                self.adopt(self.new_chain(site))  # it has not climbed: what it held was for a wrong height
             else:
                 self.delays.move(site, time)
             self._position = position
         self._located_time = time
+
+    @property
+    def is_surveyed(self) -> bool:
+        """Whether its position is from RTCM 1005 or 1006."""
+        return self._position is not None and self._located_time is None
 
     def is_located(self, time: float) -> bool:
         """Whether its position, if it has one, is recent enough for an epoch at this time."""
@@ -153,6 +160,8 @@ class Job(Struct, frozen=True, kw_only=True):
 
 
 def _moved(before: Position, after: Position) -> bool:
+    if before.height_assumed != after.height_assumed:
+        return True
     if before.altitude_m is not None and after.altitude_m is not None:
         rise_m = after.altitude_m - before.altitude_m
     elif before.height_m is not None and after.height_m is not None:

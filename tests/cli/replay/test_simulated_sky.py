@@ -121,3 +121,20 @@ def test_tracking_recovers_the_elevation_from_whole_degrees(replay, path, make, 
     messages = replay("--rounding", rounding, gnss=whole_degrees(epochs, make))
     errors_deg = np.abs(errors(messages[-100:], epochs[-100:], "elevation_deg"))
     assert np.median(errors_deg) < 0.025  # a tenth of what rounding leaves
+
+
+def southwards(time):
+    return HERE.moved(north_m=-230 * (time - NOON))
+
+
+def test_an_aircrafts_travel_reaches_the_satellites_that_were_hidden_meanwhile(replay):
+    epochs = Receiver(southwards).observe(NOON + np.arange(0, 1300, 4))
+    skies = [json.loads(line) for line in whole_degrees(epochs).splitlines()]
+    for sky in skies[285:300]:
+        sky |= {name: sky[name][:1] for name in ("sat", "elevation_deg", "azimuth_deg")}
+    in_view, hidden = (
+        replay("--rounding", "round", gnss=text)[300]
+        for text in (whole_degrees(epochs), "\n".join(map(json.dumps, skies)))
+    )
+    apart_deg = np.abs(np.subtract(hidden["elevation_deg"], in_view["elevation_deg"]))
+    assert np.median(apart_deg) < 0.01  # the minute's travel tilts the horizon by 0.12°

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.engine.site_checks.watching import Watched
-from tests.support.builders import NOON, gga, gsv, nmea, rmc
+from tests.support.builders import NOON, gga, gsv, iso, nmea, rmc
+from tests.support.frames import split
 from tropostream.atmosphere.catalogue import DEFAULT_MODEL, Grids
 from tropostream.engine.rtk.positioning_engines import positioning_engine
 from tropostream.engine.settings import Settings, site_at, surveyed_site
@@ -110,14 +111,30 @@ def test_the_sigmas_cover_the_truth_at_the_receivers_own_position(cli, tmp_path,
             assert abs(slant_m - true_m[sat]) < 2 * sigma_m
 
 
+def cycle(second, mode, altitude):
+    gsa = nmea(f"GPGSA,A,{mode},05,07,09,,,,,,,,,,3,3,1")
+    return rmc(NOON + second) + gga(NOON + second, altitude) + gsa + gsv((5, 40, 120))
+
+
+def test_a_2d_fix_does_not_replace_a_surveyed_position(cli, tmp_path):
+    base = Receiver(Place(45.0, 7.0, 1248.0)).observe([NOON])
+    survey = b"".join(frame for kind, frame in split(b"".join(stream(base))) if kind in (1005, 1006))
+    (tmp_path / "log").write_bytes(survey + cycle(0, 2, "0.0") + cycle(1, 2, "0.0"))
+    messages = cli("replay", "--gnss", tmp_path / "log").messages
+    assert [m["zhd_m"] for m in messages] == pytest.approx([2.0, 2.0], abs=0.02)  # 878 hPa at 1,200 m
+
+
+def test_the_first_3d_fix_is_not_taken_for_a_climb(cli, tmp_path):
+    fixes = [cycle(n, 2, "0.0") if n < 630 else cycle(n, 3, "400.0") for n in range(0, 900, 10)]
+    rows = [f"{iso(NOON + n)},{966 + n % 7 * 0.03},{18 + n % 11 * 0.02},50\n" for n in range(0, 900, 60)]
+    (tmp_path / "log").write_bytes(b"".join(fixes))
+    (tmp_path / "met").write_text("time,pressure_hpa,temperature_c,humidity_pct\n" + "".join(rows))
+    messages = cli("replay", "--gnss", tmp_path / "log", "--met", tmp_path / "met").messages
+    assert [m["zhd_m"] for m in messages[66:]] == pytest.approx([0.0022768 * 966] * 24, abs=0.002)
+
+
 def test_until_its_first_3d_fix_a_rovers_sigma_covers_an_unknown_height(cli, tmp_path):
-    cycles = [
-        rmc(NOON + n)
-        + gga(NOON + n, altitude)
-        + nmea(f"GPGSA,A,{mode},05,07,09,,,,,,,,,,3,3,1")
-        + gsv((5, 40, 120))
-        for n, (mode, altitude) in enumerate([(2, "0.0"), (3, "1200.0"), (2, "900.0")])
-    ]
+    cycles = [cycle(0, 2, "0.0"), cycle(1, 3, "1200.0"), cycle(2, 2, "900.0")]
     (tmp_path / "log").write_bytes(b"".join(cycles))
     guessed, fixed, held = cli("replay", "--gnss", tmp_path / "log").messages
     assert (guessed["qc"]["position"], "position" in fixed["qc"] | held["qc"]) == ("suspect", False)

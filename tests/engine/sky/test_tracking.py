@@ -7,7 +7,7 @@ from tests.figures.tracking import CASES, orbits_of, scores
 from tests.support.builders import NOON, unix
 from tests.support.engine import slants as drained
 from tropostream.engine.engine import Engine
-from tropostream.engine.results import Observer
+from tropostream.engine.results import Observer, SlantBatch
 from tropostream.engine.settings import Settings, SkySettings, surveyed_site
 from tropostream.engine.sky.ephemerides import EphemerisStore
 from tropostream.formats.records import Epoch, Sky
@@ -82,3 +82,18 @@ def test_a_station_is_tracked_alike_alone_or_among_rovers_that_come_and_go():
         for engine, station in zip((alone, crowded), stations, strict=True):
             feed(engine, station, seconds, rising(seconds))
     assert slants(alone) == [message for message in slants(crowded) if message.station == "A"]
+
+
+def test_the_sigma_covers_a_fast_satellite_after_five_minutes_of_silence():
+    engine = Engine(Observer())
+    station = engine.add("A", SETTINGS)
+    times = [*range(0, 1500, 2), *range(1800, 2100, 2)]
+    true_deg = [10.2 + 0.0085 * seconds for seconds in times]
+    for seconds, elevation_deg in zip(times, true_deg, strict=True):
+        feed(engine, station, seconds, elevation_deg)
+    batches = [each for each in engine.drain() if isinstance(each, SlantBatch)]
+    ratios = [
+        abs(each.elevation_deg[0] - elevation_deg) / each.elevation_sigma_deg[0]
+        for each, elevation_deg in zip(batches, true_deg, strict=True)
+    ]
+    assert max(ratios[-150:]) < 3

@@ -21,7 +21,7 @@ _SECOND_PER_SINE, _SECOND_SIGMA = -0.018, 0.006
 _SECOND_WHEN_SLOW, _BRISK_RATE = -0.01, 0.08  # a satellite in medium orbit is slow only near culmination
 _THIRD_PER_RATE, _THIRD_SIGMA = -0.028, 0.0015
 _FOURTH_NOISE = 0.001**2  # the fourth derivative, as white noise
-_RATE_DOUBT = 0.4
+_RATE_DOUBT = 0.8  # the first guess at a rate has a sigma of this share of itself
 
 _POWER = np.arange(ORDER)
 _FACTORIAL = np.array([1.0, 1.0, 2.0, 6.0])

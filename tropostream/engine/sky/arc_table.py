@@ -10,10 +10,12 @@ Ints = NDArray[np.intp]
 
 # The columns of `ArcTable.arcs`: the last whole degree, when it was last reported, when the row was last used
 # (by the host's clock), when that degree was entered, the class of orbit that the arc has shown, the last
-# half degree crossed and when, and the pace.
+# half degree crossed and when, and the pace. `TRAVEL` is how far north and east the rover had gone at
+# the last report.
 REPORTED, SEEN_AT, USED_AT, ENTERED_AT, CLASS, BOUNDARY, CROSSED_AT, PACE = range(8)
 STATE = slice(8, 8 + ORDER)
 VARIANCE_TERMS = slice(STATE.stop, STATE.stop + 2 * ORDER)
+TRAVEL = slice(VARIANCE_TERMS.stop, VARIANCE_TERMS.stop + 2)
 
 FORGET_S = 600.0  # an arc that has not been reported for this long starts afresh
 _NONE = 0  # row 0 is never used
@@ -23,7 +25,7 @@ class ArcTable:
     """The arcs of all stations, one row each, so that a batch is read in one step."""
 
     def __init__(self) -> None:
-        self.arcs: Floats = np.zeros((1, VARIANCE_TERMS.stop))
+        self.arcs: Floats = np.zeros((1, TRAVEL.stop))
         self.covariance = np.zeros((1, ORDER, ORDER), np.float32)
         self._row_of = np.zeros(0, np.int32)  # by slot and satellite
         self._key_of = np.full(1, -1, np.intp)  # the reverse; −1 where a row is free
@@ -54,6 +56,7 @@ class ArcTable:
             rows[new] = self._row_of[keys[new]] = self._take_rows(int(new.sum()), now)
             self._key_of[rows[new]] = keys[new]
             self.arcs[rows[new], SEEN_AT] = -np.inf
+            self.arcs[rows[new], TRAVEL] = 0.0
         return rows
 
     def _take_rows(self, count: int, now: float) -> list[int]:

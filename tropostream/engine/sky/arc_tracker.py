@@ -22,6 +22,7 @@ from tropostream.engine.sky.arc_table import (
     REPORTED,
     SEEN_AT,
     STATE,
+    TRAVEL,
     USED_AT,
     VARIANCE_TERMS,
     ArcTable,
@@ -40,6 +41,9 @@ _LONGEST_STAY_S = 2000.0  # a longer one says that the satellite is slow, and no
 _LOST_SIGMAS = 5.0
 _WELL_KNOWN_DEG = 0.05
 _EDGE_DEG = 0.499  # so that a tracked elevation still rounds to the reported one
+# Travelling an arc δ towards a satellite raises it by δ·(1 + 0.3·sin ε): the horizon tilts by δ, and parallax
+# adds the Earth's radius over the range.
+_PARALLAX = 0.3
 _NODES = (np.arange(6)[:, None] + 0.5) / 6
 
 # How fast each class of orbit crosses the sky. An arc that proves faster overrules it.
@@ -63,7 +67,7 @@ class Reports(Struct, frozen=True):
     age_s: Floats
     elevation_deg: Floats
     azimuth_deg: Floats
-    moved_deg: Floats | None  # what a rover's travel since the last epoch adds to each elevation
+    travel_deg: Floats | None  # north and east since its first epoch, for each; None if no station has moved
 
 
 class Tracker:
@@ -74,8 +78,12 @@ class Tracker:
         """Elevation at the epoch and its standard deviation, in degrees. NaN where the arc is not known."""
         table, reported = self.table, reports.elevation_deg
         rows = table.rows(reports.slot, reports.sat, now)
-        if reports.moved_deg is not None:
-            table.arcs[rows, STATE.start] += np.cos(reported * _RAD) * reports.moved_deg * _RAD
+        if reports.travel_deg is not None:
+            north_deg, east_deg = (reports.travel_deg - table.arcs[rows, TRAVEL]).T
+            azimuth, parallax = reports.azimuth_deg * _RAD, 1 + _PARALLAX * np.sin(reported * _RAD)
+            moved_deg = parallax * (north_deg * np.cos(azimuth) + east_deg * np.sin(azimuth))
+            table.arcs[rows, STATE.start] += np.cos(reported * _RAD) * moved_deg * _RAD
+            table.arcs[rows, TRAVEL] = reports.travel_deg
         arcs = table.arcs.take(rows, axis=0)
         seen_at = reports.time - reports.age_s
         gap_s = seen_at - arcs[:, SEEN_AT]

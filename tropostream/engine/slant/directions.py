@@ -21,9 +21,7 @@ from tropostream.formats.records import Sky
 from tropostream.geodesy.site import Site
 
 _TRACKED_BELOW_DEG = 0.285  # an arc known no better than this adds nothing to the report
-# Travelling an arc δ towards a satellite raises it by δ·(1 + 0.3·sin ε): the horizon tilts by δ, and parallax
-# adds the Earth's radius over the range.
-_PARALLAX = 0.3
+_STILL = 0.0, 0.0
 
 Mask = NDArray[np.bool_]
 
@@ -34,6 +32,7 @@ class _Receiver(Struct):
     habits: ReceiverHabits
     slot: int | None = None  # in the tracker, once it has reported whole degrees
     site: Site | None = None  # at its last tracked epoch
+    travel_deg: tuple[float, float] | None = None  # north and east in all, once it has moved
 
 
 class DirectionFinder:
@@ -92,12 +91,6 @@ class DirectionFinder:
         habits = [receiver.habits for receiver in receivers]
         travel_deg = list(map(_travel_deg, receivers, jobs))
         slots = np.array(list(map(self._slot, receivers)))
-        moved_deg = None
-        if any(map(any, travel_deg)):
-            north_deg, east_deg = np.array(travel_deg)[owner].T
-            azimuth = np.radians(found.azimuth_deg[pick])
-            parallax = 1 + _PARALLAX * np.sin(np.radians(reported))
-            moved_deg = parallax * (north_deg * np.cos(azimuth) + east_deg * np.sin(azimuth))
         times = np.array([job.epoch.time for job in jobs])[owner]
         reports = Reports(
             receivers=habits,
@@ -110,7 +103,7 @@ class DirectionFinder:
             age_s=found.age_s[pick],
             elevation_deg=reported,
             azimuth_deg=found.azimuth_deg[pick],
-            moved_deg=moved_deg,
+            travel_deg=np.array([each or _STILL for each in travel_deg])[owner] if any(travel_deg) else None,
         )
         elevation_deg, sigma_deg = self._tracker.follow(reports, jobs[-1].arrived)
         if any(job.base for job in jobs):
@@ -126,14 +119,16 @@ class DirectionFinder:
         found.method[pick] = tracked  # REPORTED is 0, and TRACKED 1
 
 
-def _travel_deg(receiver: _Receiver, job: Job) -> tuple[float, float]:
-    """North and east, as arcs of the Earth, since the station's last tracked epoch."""
+def _travel_deg(receiver: _Receiver, job: Job) -> tuple[float, float] | None:
+    """North and east, as arcs of the Earth, since the station's first tracked epoch."""
     before, site = receiver.site, job.delays.site
     receiver.site = site
     if before is None or before is site:
-        return 0.0, 0.0
+        return receiver.travel_deg
     east_deg = (site.lon_deg - before.lon_deg + 180) % 360 - 180 if site.lon_deg != before.lon_deg else 0.0
-    return site.lat_deg - before.lat_deg, east_deg * job.delays.horizon.cos_lat
+    north, east = receiver.travel_deg or _STILL
+    receiver.travel_deg = north + site.lat_deg - before.lat_deg, east + east_deg * job.delays.horizon.cos_lat
+    return receiver.travel_deg
 
 
 def _columns(skies: Sequence[Sky]) -> Floats:
