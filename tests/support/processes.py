@@ -1,6 +1,7 @@
 """Real processes for the tests and benchmarks: Mosquitto, the service, and a paho client."""
 
 import json
+import os
 import signal
 import socket
 import subprocess
@@ -9,6 +10,8 @@ import threading
 import time
 import urllib.error
 import urllib.request
+from contextlib import suppress
+from itertools import cycle
 
 import paho.mqtt.client as paho
 from prometheus_client.parser import text_string_to_metric_families
@@ -17,10 +20,17 @@ from tests.support.loopback import assert_loopback_only
 
 PATIENCE_S = 40
 
+# A child binds its port seconds after it was chosen. So each process takes ports from a block of its own,
+# below those that the kernel hands out. Parallel workers start together, and so have different blocks.
+_BLOCK = 20_000 + os.getpid() % 100 * 120
+_PORTS = cycle(range(_BLOCK, _BLOCK + 120))
+
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    for _ in range(120):
+        with suppress(OSError), socket.create_server(("127.0.0.1", next(_PORTS))) as probe:
+            return probe.getsockname()[1]
+    raise AssertionError(f"no port is free from {_BLOCK} upwards")
 
 
 def until(condition, what="the condition", patience_s=PATIENCE_S):
