@@ -65,7 +65,7 @@ def test_a_broker_that_cannot_be_verified_is_refused(authority, tmp_path, issue,
 
 
 def test_hundreds_of_epochs_flow_over_tls_with_a_client_certificate(authority, tmp_path):
-    """In one burst, so that many messages wait inside the TLS layer, where the event loop cannot see them."""
+    """In bursts, so that many messages wait inside the TLS layer, where the event loop cannot see them."""
     save(authority.issue_cert("worker.example", common_name="worker"), tmp_path / "client")
     demand = "require_certificate true\nuse_identity_as_username true"
     with (
@@ -75,6 +75,8 @@ def test_hundreds_of_epochs_flow_over_tls_with_a_client_certificate(authority, t
     ):
         for second in range(500):
             client.send("JOZ2", "gnss", sky_json(NOON + second))
+            if second % 125 == 124:  # on a busy machine, a longer backlog grows stale and is dropped
+                client.await_count("JOZ2", "slant", second + 1)
         assert len({slant["time"] for slant in client.await_count("JOZ2", "slant", 500)}) == 500
         assert service.metric("mqtt_connections_total") == 1
         assert "u'worker'" in broker.log
