@@ -50,9 +50,9 @@ def test_a_drifting_barometer_is_caught_by_its_neighbours_and_pardoned_when_mend
     assert last["pressure_hpa"] == pytest.approx(pressure_hpa(180), abs=0.6)
     assert all(m["qc"]["pressure"] != "rejected" for name in "AC" for m in client.messages(name, "zenith"))
     assert service.metric("qc_verdicts_total", reason="neighbours") > 0
-    for step in range(37, 48):
+    for step in range(37, 55):  # the pardon takes about two hours, and varies with the time of day
         report(client, start + 600 * step)
-    assert client.await_one("B", "zenith", lambda m: m["time"] == iso(start + 600 * 47))["source"] == "met"
+    assert client.await_one("B", "zenith", lambda m: m["time"] == iso(start + 600 * 54))["source"] == "met"
 
 
 def test_differences_against_a_base(serve, client):
