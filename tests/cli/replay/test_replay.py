@@ -12,17 +12,6 @@ SCHEMAS = Path(__file__).parents[3] / "docs" / "schemas"
 SKY = gsv((5, 40, 120), (7, 12, 251), (9, 2, 10))
 
 
-@pytest.fixture
-def replay(cli, tmp_path):
-    def run(*words, **files):
-        for name, content in files.items():
-            (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-            words += (f"--{name}", tmp_path / name)
-        return cli("replay", *words)
-
-    return run
-
-
 def weather(time, **changes):
     return json.dumps({"time": iso(time), **WEATHER, **changes}) + "\n"
 

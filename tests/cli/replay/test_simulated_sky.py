@@ -15,16 +15,9 @@ SITE = "--site=47.1,8.3,500"
 
 
 @pytest.fixture
-def replay(cli, tmp_path):
-    """Each keyword is an option that names a file, and the file's content."""
-
-    def run(*words, **files):
-        for name, content in files.items():
-            (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-            words += (f"--{name}", tmp_path / name)
-        return cli("replay", *words).messages
-
-    return run
+def replay(replay):
+    """These tests need only the messages."""
+    return lambda *words, **files: replay(*words, **files).messages
 
 
 def errors(messages, epochs, name):
